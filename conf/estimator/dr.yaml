@@ -1,0 +1,2 @@
+# A policy's value, doubly robust
+name: dr

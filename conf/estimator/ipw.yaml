@@ -1,0 +1,2 @@
+# A policy's value by plain inverse probability weighting
+name: ipw

@@ -1,0 +1,2 @@
+# The paper's inverse-probability-weighted Z-estimator
+name: ipwz

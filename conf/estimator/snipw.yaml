@@ -1,0 +1,2 @@
+# A policy's value by self-normalized weighting
+name: snipw

@@ -1,0 +1,2 @@
+# No weights: the inconsistent estimator that the paper warns of
+name: unweighted

@@ -1,0 +1,2 @@
+# Each arm's logistic regression
+_target_: banditinf.inference.targets.Logistic

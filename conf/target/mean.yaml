@@ -1,0 +1,2 @@
+# Each arm's mean reward
+_target_: banditinf.inference.targets.Mean

@@ -1,0 +1,2 @@
+# Each arm's Poisson regression
+_target_: banditinf.inference.targets.Poisson

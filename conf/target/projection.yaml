@@ -1,0 +1,2 @@
+# Each arm's best linear approximation
+_target_: banditinf.inference.targets.Projection

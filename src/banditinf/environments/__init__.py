@@ -1,0 +1,1 @@
+"""Environments draw contexts and every arm's outcome, and describe their population."""

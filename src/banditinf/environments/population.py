@@ -1,0 +1,84 @@
+"""A population as weighted points, and a target's true value in it."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import scipy.special
+
+from banditinf.arrays import Matrix, Vector
+from banditinf.inference.targets import Target
+from banditinf.log import BanditLog
+
+_MOST_POINTS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Population:
+    """Points that stand for an environment: its whole support, a quadrature rule or a sample.
+
+    At point i the context is `contexts[i]` and arm a's reward is `outcomes[i, a]`, plus normal
+    noise with standard deviation `noise_sd`. Points are equally likely unless `weights` is given.
+    """
+
+    contexts: Matrix
+    outcomes: Matrix
+    weights: Vector | None = None
+    noise_sd: float | Vector = 0.0
+
+    @property
+    def shares(self) -> Vector:
+        weights = np.ones(len(self.contexts)) if self.weights is None else np.asarray(self.weights)
+        return np.asarray(weights / weights.sum())
+
+    def rewards(self, arm: int, most: int) -> tuple[Matrix, Matrix]:
+        """Up to `most` values of the arm's reward at each point, and their probabilities."""
+        sd = np.broadcast_to(self.noise_sd, self.outcomes.shape[1])[arm]
+        nodes, weights = normal_nodes(most if sd else 1)
+        return self.outcomes[:, [arm]] + sd * nodes, weights[None, :]
+
+    def truth(self, target: Target, terms: tuple[str, ...]) -> Matrix:
+        """The root of E g(X, Y(a); θ) = 0 for each arm, (K, d)."""
+        arms = tuple(map(str, range(self.outcomes.shape[1])))
+        nodes = 1 if target.is_linear else int(np.clip(_MOST_POINTS // len(self.contexts), 8, 64))
+        roots = []
+        for arm in range(len(arms)):
+            rewards, chances = self.rewards(arm, nodes)
+            weights = (self.shares[:, None] * chances).ravel()
+            points = BanditLog(
+                contexts=np.repeat(np.asarray(self.contexts, float), rewards.shape[1], axis=0),
+                terms=terms,
+                actions=np.full(len(weights), arm),
+                arms=arms,
+                rewards=rewards.ravel(),
+                propensities=np.ones(len(weights)),
+            )
+            equation = target.equations(points)(arm, slice(None), points.rewards)
+            roots.append(equation.solve(weights))
+        return np.array(roots)
+
+
+@cache
+def normal_nodes(count: int) -> tuple[Vector, Vector]:
+    """The Gauss-Hermite rule for N(0, 1), exact for polynomials of degree below 2 × `count`."""
+    nodes, weights = scipy.special.roots_hermitenorm(count)
+    return nodes, weights / weights.sum()
+
+
+def normal_points(dim: int) -> tuple[Matrix, Vector]:
+    """Points and weights for N(0, I), with exact odd moments and an exact covariance."""
+    if dim == 1:
+        # Panels meet at 0, where ReLU rewards and argmax policies have their kinks.
+        nodes, weights = np.polynomial.legendre.leggauss(10)
+        half = (np.arange(40)[:, None] + (nodes + 1) / 2).ravel() / 4
+        points, density = (
+            np.r_[-half, half],
+            np.tile(np.tile(weights, 40) * np.exp(-(half**2) / 2), 2),
+        )
+        return points[:, None], density / density.sum()
+    from scipy.stats import qmc  # Slow to import, and needed only here.
+
+    sobol = qmc.Sobol(dim, rng=np.random.default_rng(0)).random(2**16)
+    half = scipy.special.ndtri(sobol + 2.0**-31)
+    half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
+    return np.vstack([-half, half]), np.full(2 * len(half), 0.5 / len(half))

@@ -1,0 +1,97 @@
+"""Estimators that solve one equation for each arm."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from banditinf.arrays import Indices, Matrix, Vector
+from banditinf.errors import EstimationError, SettingError
+from banditinf.inference.equations import ALL, MeanEquation
+from banditinf.inference.method import Method
+from banditinf.inference.roots import Outcome, Root, find_root, in_arm, rows_by_arm, unpulled
+from banditinf.inference.targets import Equations, Target
+from banditinf.log import BanditLog
+
+Solver = Callable[[BanditLog, Equations, Method, Matrix, int, Indices], Root]
+
+
+def solve_arms(
+    log: BanditLog, target: Target, method: Method, predictions: Matrix
+) -> list[Outcome]:
+    equations, solver = target.equations(log), _SOLVERS[method.estimator]
+    outcomes: list[Outcome] = []
+    for arm, rows in enumerate(rows_by_arm(log)):
+        if not len(rows):
+            outcomes.append(unpulled(log.arms[arm]))
+            continue
+        try:
+            outcomes.append(solver(log, equations, method, predictions, arm, rows))
+        except EstimationError as error:
+            outcomes.append(in_arm(error, log.arms[arm], len(rows)))
+    return outcomes
+
+
+def _weighted(
+    log: BanditLog, equations: Equations, method: Method, _: Matrix, arm: int, rows: Indices
+) -> Root:
+    """Σ w g = 0 over the arm's rounds, with w = 1/p for IPW-Z."""
+    weights = 1 / log.propensities[rows] if method.estimator == "ipwz" else np.ones(len(rows))
+    root = find_root(equations(arm, rows, log.rewards[rows]), rows, weights)
+    if method.bread == "marginal":
+        return root.with_marginal_bread(equations(arm, ALL, log.rewards), len(log))
+    return root
+
+
+def _augmented(
+    log: BanditLog, equations: Equations, _: Method, predictions: Matrix, arm: int, rows: Indices
+) -> Root:
+    """Σ g = 0 over all rounds, with a pseudo-outcome in place of the reward."""
+    observed = equations(arm, rows, log.rewards[rows])
+    # Whatever the arm's own rows cannot identify, the model's guesses must not seem to.
+    theta = observed.solve(1 / log.propensities[rows])
+    if not observed.is_linear_in_reward(theta):
+        raise SettingError(
+            "estimator=augmented needs a score that is linear in the reward. Use estimator=ipwz."
+        )
+    pseudo, weights = _pseudo_outcomes(log, predictions, arm, rows)
+    return find_root(equations(arm, ALL, pseudo), ALL, np.ones(len(log)), weights)
+
+
+def _hadad(
+    log: BanditLog, _: Equations, method: Method, predictions: Matrix, arm: int, rows: Indices
+) -> Root:
+    """A weighted mean of pseudo-outcomes (Hadad, Hirshberg, Zhan, Wager and Athey, 2021)."""
+    assert log.probabilities is not None
+    chances = log.probabilities[:, arm]
+    if method.weights == "two_point":
+        chances = chances * _two_point_shares(chances, method.floor_decay or 0.0)
+    pseudo, weights = _pseudo_outcomes(log, predictions, arm, rows)
+    return find_root(
+        MeanEquation(pseudo[:, None]), ALL, np.sqrt(chances), np.sqrt(chances) * weights
+    )
+
+
+def _two_point_shares(chances: Vector, decay: float) -> Vector:
+    """The share of the total variance spent on each round, by breaking a stick."""
+    horizon = len(chances)
+    t = np.arange(1, horizon + 1)
+    if_decaying = (1 - decay) / (1 - decay + horizon * (t / horizon) ** decay - t)
+    rates = (chances / (horizon - t + 1) + (1 - chances) * if_decaying).clip(0, 1)
+    return np.asarray(rates * np.r_[1, np.cumprod(1 - rates)[:-1]])
+
+
+def _pseudo_outcomes(
+    log: BanditLog, predictions: Matrix, arm: int, rows: Indices
+) -> tuple[Vector, Vector]:
+    """m + w (y − m) for every round, and w = 1{A = a} / p."""
+    weights = np.zeros(len(log))
+    weights[rows] = 1 / log.propensities[rows]
+    return predictions[:, arm] + weights * (log.rewards - predictions[:, arm]), weights
+
+
+_SOLVERS: dict[str, Solver] = {
+    "ipwz": _weighted,
+    "unweighted": _weighted,
+    "augmented": _augmented,
+    "hadad": _hadad,
+}

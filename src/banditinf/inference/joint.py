@@ -1,0 +1,68 @@
+"""Inference about several quantities at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc, ndtr
+
+from banditinf.arrays import Matrix, Vector
+from banditinf.errors import SingularMatrixError
+
+
+@dataclass(frozen=True)
+class WaldTest:
+    """A test that several quantities equal given values. `statistic` is on the χ² scale."""
+
+    statistic: float
+    df: int
+    p_value: float
+
+    def __str__(self) -> str:
+        return f"chi-squared = {self.statistic:.4g} on {self.df} df, p = {self.p_value:.3g}"
+
+
+def wald(differences: Vector, covariance: Matrix, rank: int, residual_df: float) -> WaldTest:
+    """χ², or F if `residual_df` is finite. `rank` counts the hypotheses that are not redundant."""
+    scale = np.sqrt(np.diag(covariance))
+    scale = np.where(scale > 0, scale, 1)
+    sizes, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+    if rank == 0 or sizes[-rank] <= 1e-12 * sizes[-1] or sizes[-1] <= 0:
+        raise SingularMatrixError(
+            "there is no joint test, because the covariance is singular: some arms' rewards never "
+            "vary, or there are fewer clusters than hypotheses. Test fewer quantities."
+        )
+    statistic = float((((differences / scale) @ axes[:, -rank:]) ** 2 / sizes[-rank:]).sum())
+    if np.isfinite(residual_df):
+        return WaldTest(statistic, rank, float(fdtrc(rank, residual_df, statistic / rank)))
+    return WaldTest(statistic, rank, float(chdtrc(rank, statistic)))
+
+
+def simultaneous_level(level: float, covariance: Matrix) -> float:
+    """The level for each interval at which all of them hold together with probability `level`.
+
+    Šidák's is exact for independent estimates and safe for any. For correlated ones, the largest
+    |z| is simulated with a fixed seed, which gives narrower intervals.
+    """
+    sidak = float(level ** (1 / len(covariance)))
+    if len(covariance) > 200:
+        return sidak
+    varying = np.diag(covariance) > 0
+    covariance = covariance[np.ix_(varying, varying)]
+    scale = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(scale, scale)
+    if np.allclose(correlation, np.eye(len(scale))):
+        return sidak
+    sizes, axes = np.linalg.eigh(correlation)
+    factor, rng = (axes * np.sqrt(sizes.clip(0))).T, np.random.default_rng(0)
+    draws = (rng.standard_normal((10_000, len(scale))) @ factor for _ in range(40))
+    critical = np.quantile([np.abs(draw).max(axis=1) for draw in draws], level)
+    return float(np.clip(2 * ndtr(critical) - 1, level, sidak))
+
+
+def gradient(function: Callable[[Vector], Vector], point: Vector, scales: Vector) -> Matrix:
+    """Central differences, with steps that are a small part of each standard error."""
+    steps = 1e-4 * np.where(scales > 0, np.maximum(scales, 1e-4 * np.abs(point)), 1.0)
+    moves = np.diag(steps)
+    changes = [function(point + move) - function(point - move) for move in moves]
+    return np.column_stack(changes) / (2 * steps)

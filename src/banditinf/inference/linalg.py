@@ -1,0 +1,68 @@
+"""Matrix helpers."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from banditinf.arrays import Matrix, Vector
+from banditinf.errors import SingularMatrixError
+
+Combinations: TypeAlias = Any
+"""A dense or sparse matrix, with a linear combination of the parameters in each row."""
+
+SPARSE_FROM = 256
+"""The number of parameters from which matrices over all of them are kept sparse."""
+
+
+def invert(matrix: Matrix) -> Matrix:
+    """The inverse. Whether it exists is judged after scaling, so that units do not matter."""
+    if matrix.shape == (1, 1) and 0 < abs(matrix[0, 0]) < np.inf:
+        return 1 / matrix
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    scale = np.outer(*2 * [np.where(scale > 0, scale, 1)])
+    if np.isfinite(matrix).all():
+        sizes = np.linalg.svd(matrix / scale, compute_uv=False)
+        if sizes[-1] > 1e-13 * sizes[0]:
+            return np.asarray(np.linalg.inv(matrix / scale) / scale)
+    raise SingularMatrixError(
+        "the Jacobian is singular, so the rows cannot tell the terms apart. Use fewer contexts, "
+        "or merge rare categories."
+    )
+
+
+def blocks(rows: int, size: int = 4096) -> Iterator[slice]:
+    """Stretches of rows whose temporaries fit in the processor's cache."""
+    return (slice(start, start + size) for start in range(0, rows, size))
+
+
+def weighted_gram(x: Matrix, weights: Vector) -> Matrix:
+    """Σ w xx'."""
+    gram = np.zeros((x.shape[1], x.shape[1]))
+    for block in blocks(len(x)):
+        gram += (x[block].T * weights[block]) @ x[block]
+    return gram
+
+
+def identity(size: int) -> Combinations:
+    return np.eye(size) if size < SPARSE_FROM else scipy.sparse.eye_array(size, format="csr")
+
+
+def block_diagonal(matrices: Sequence[Matrix]) -> Combinations:
+    count, size = len(matrices), len(matrices[0])
+    if count * size >= SPARSE_FROM:
+        return scipy.sparse.csr_array(scipy.sparse.block_diag(matrices))
+    joined = np.zeros((count, size, count, size))
+    joined[range(count), :, range(count), :] = matrices
+    return joined.reshape(count * size, -1)
+
+
+def dense(matrix: Combinations) -> Matrix:
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
+
+
+def stack(top: Combinations, bottom: Combinations) -> Combinations:
+    if isinstance(top, np.ndarray):
+        return np.vstack([top, dense(bottom)])
+    return scipy.sparse.vstack([top, scipy.sparse.csr_array(bottom)], format="csr")

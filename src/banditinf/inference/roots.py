@@ -1,0 +1,99 @@
+"""Solving each arm's equation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from banditinf.arrays import Indices, Matrix, Vector
+from banditinf.errors import (
+    EstimationError,
+    IndefiniteMatrixError,
+    SettingError,
+    UnpulledArmError,
+)
+from banditinf.inference.equations import ALL, Equation
+from banditinf.inference.linalg import invert
+from banditinf.log import BanditLog
+from banditinf.text import counted
+
+
+@dataclass(frozen=True)
+class Root:
+    """A solved equation, with what its variance is built from."""
+
+    equation: Equation
+    rows: Indices | slice
+    """The log's rows that it uses."""
+    weights: Vector
+    importance: Vector
+    """How much each row's own reward counts. Without an outcome model, this is `weights`."""
+    theta: Vector
+    bread: Matrix
+    inverse: Matrix
+    indefinite: bool
+
+    def influence(self, rows: slice = ALL) -> Matrix:
+        """B⁻¹ w g for each row, (n, d). The estimate's error is about their sum."""
+        scores = self.equation.scores(self.theta, rows)
+        return np.asarray(np.dot(scores * self.weights[rows, None], self.inverse.T))
+
+    def with_marginal_bread(self, everyone: Equation, rounds: int) -> "Root":
+        """B from the contexts of all rounds, without weights (Guo and Xu, Appendix on examples)."""
+        if self.equation.slope_depends_on_reward(self.theta):
+            raise SettingError(
+                "bread=marginal needs a score whose Jacobian does not depend on the reward, since "
+                "the other arms' rounds do not show it. Use bread=weighted."
+            )
+        bread = everyone.bread(self.theta, np.ones(rounds))
+        indefinite = self.indefinite or everyone.is_indefinite(bread)
+        return replace(self, bread=bread, inverse=invert(bread), indefinite=indefinite)
+
+
+Outcome = Root | EstimationError
+"""One arm's root, or why it has none. The other arms still have theirs."""
+
+
+def find_root(
+    equation: Equation, rows: Indices | slice, weights: Vector, importance: Vector | None = None
+) -> Root:
+    theta = equation.solve(weights)
+    bread = equation.bread(theta, weights)
+    importance = weights if importance is None else importance
+    inverse, indefinite = invert(bread), equation.is_indefinite(bread)
+    return Root(equation, rows, weights, importance, theta, bread, inverse, indefinite)
+
+
+def rows_by_arm(log: BanditLog) -> list[Indices]:
+    if len(log.arms) <= 8:
+        return [np.flatnonzero(log.actions == arm) for arm in range(len(log.arms))]
+    order = np.argsort(log.actions.astype(np.int16), kind="stable")
+    return np.split(order, np.bincount(log.actions, minlength=len(log.arms)).cumsum()[:-1])
+
+
+def unpulled(label: str) -> UnpulledArmError:
+    return UnpulledArmError(
+        f"arm {label!r} was never pulled, so the log says nothing about it. Leave it out of "
+        "--arms, or use a target policy that does not choose it."
+    )
+
+
+def in_arm(error: EstimationError, label: str, pulls: int) -> EstimationError:
+    return type(error)(f"in arm {label!r} ({counted(pulls, 'row')}), {error}")
+
+
+def problem_of(outcome: Outcome, label: str) -> EstimationError | None:
+    if not isinstance(outcome, Root):
+        return outcome
+    if not outcome.indefinite:
+        return None
+    return IndefiniteMatrixError(
+        f"in arm {label!r}, the contexts' weighted second moments minus the error covariance are "
+        "not positive definite, so the correction for measurement error has no meaning. The log "
+        "is too short for that much error: check the error variance, or use the projection target."
+    )
+
+
+def stacked_estimates(outcomes: Sequence[Outcome], size: int) -> Vector:
+    """Every arm's θ end to end, with zeros standing in for an arm that has none."""
+    return np.concatenate([o.theta if isinstance(o, Root) else np.zeros(size) for o in outcomes])

@@ -1,0 +1,67 @@
+"""The sandwich covariance, B⁻¹ (Σ w² gg') B⁻ᵀ (Guo and Xu, Proposition 3.4)."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import scipy.sparse
+
+from banditinf.arrays import Indices, Matrix
+from banditinf.errors import SettingError
+from banditinf.inference.intervals import Normal
+from banditinf.inference.linalg import SPARSE_FROM, block_diagonal, blocks
+from banditinf.inference.roots import Outcome, Root
+
+MAX_JOINT = 6000
+
+
+def sandwich(
+    outcomes: Sequence[Outcome],
+    size: int,
+    clusters: Indices | None,
+    influence: Callable[[Root], Matrix] | None = None,
+) -> Normal:
+    """The joint covariance of every arm's `size` parameters.
+
+    Arms that share no row and no cluster are independent. Otherwise the covariance comes from
+    their influences side by side. `influence` replaces the roots' own.
+    """
+    if arms_are_independent(outcomes, clusters):
+        return Normal(block_diagonal([_own_covariance(o, size, influence) for o in outcomes]))
+    if len(outcomes) * size > MAX_JOINT:
+        raise SettingError(
+            f"with clusters or an outcome model the limit is {MAX_JOINT:,} parameters, and arms "
+            f"times terms is {len(outcomes) * size:,}. Use fewer contexts."
+        )
+    roots = {arm: root for arm, root in enumerate(outcomes) if isinstance(root, Root)}
+    units = len(next(iter(roots.values())).weights) if clusters is None else clusters.max() + 1
+    columns = []
+    for arm in range(len(outcomes)):
+        summed = np.zeros((units, size))
+        if root := roots.get(arm):
+            summed = by_unit((influence or Root.influence)(root), root, clusters)
+        small = len(outcomes) * size < SPARSE_FROM or clusters is None
+        columns.append(summed if small else scipy.sparse.csc_array(summed))
+    joined = np.hstack(columns) if small else scipy.sparse.hstack(columns, format="csc")
+    return Normal(joined.T @ joined)
+
+
+def arms_are_independent(outcomes: Sequence[Outcome], clusters: Indices | None) -> bool:
+    shared = any(isinstance(o, Root) and isinstance(o.rows, slice) for o in outcomes)
+    return clusters is None and not shared
+
+
+def by_unit(values: Matrix, root: Root, clusters: Indices | None) -> Matrix:
+    """The root's per-row `values`, summed within each cluster if there are any."""
+    if clusters is None:
+        return values
+    codes, count = clusters[root.rows], int(clusters.max()) + 1
+    return np.column_stack([np.bincount(codes, column, count) for column in values.T])
+
+
+def _own_covariance(root: Outcome, size: int, influence: Callable[[Root], Matrix] | None) -> Matrix:
+    covariance = np.zeros((size, size))
+    if isinstance(root, Root):
+        parts = [influence(root)] if influence else map(root.influence, blocks(len(root.weights)))
+        for part in parts:
+            covariance += part.T @ part
+    return covariance

@@ -1,0 +1,222 @@
+"""Targets: the quantities that a score defines."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from banditinf import checks
+from banditinf.arrays import Indices, Matrix, Vector
+from banditinf.errors import DataError, SettingError
+from banditinf.inference.equations import Equation, MeanEquation, RegressionEquation
+from banditinf.inference.glm import LogisticEquation, PoissonEquation
+from banditinf.inference.linalg import Combinations, identity
+from banditinf.inference.target_policies import PolicySpec, TargetPolicy, resolve
+from banditinf.log import BanditLog
+from banditinf.tables.labels import find_label
+
+Equations = Callable[[int, Indices | slice, Vector], Equation]
+"""Makes one arm's equation, given the arm, the rows to use and the rewards to use for them."""
+
+
+class Readout(NamedTuple):
+    """The quantities to report, as combinations of all arms' parameters."""
+
+    labels: list[tuple[str, str]]  # Arm and term
+    combinations: Combinations
+
+
+class Target(ABC):
+    """What to estimate for each arm. For one of your own, use `Score`."""
+
+    name: ClassVar[str]
+    is_linear: ClassVar[bool] = True
+    """Whether the score is known to be linear in the reward."""
+
+    @abstractmethod
+    def equations(self, log: BanditLog) -> Equations: ...
+
+    def term_names(self, log: BanditLog) -> tuple[str, ...]:
+        if not log.terms:
+            raise SettingError(f"{self.name} needs a term. Give --context, or keep the intercept.")
+        return log.terms
+
+    def readout(self, log: BanditLog) -> Readout:
+        terms = self.term_names(log)
+        labels = [(arm, term) for arm in log.arms for term in terms]
+        return Readout(labels, identity(len(labels)))
+
+    def check(self, log: BanditLog) -> None:
+        """Refuse a log on which this target has no meaning."""
+        self.term_names(log)
+
+
+def take_rows(matrix: Matrix, rows: Indices | slice) -> Matrix:
+    """`matrix[rows]`, copied along whichever axis is contiguous."""
+    if isinstance(rows, slice):
+        return matrix[rows]
+    return matrix.T.take(rows, axis=1).T if matrix.flags.f_contiguous else matrix.take(rows, axis=0)
+
+
+@dataclass(frozen=True)
+class Mean(Target):
+    """Each arm's mean reward: g = y − θ."""
+
+    name = "mean"
+
+    def term_names(self, log: BanditLog) -> tuple[str, ...]:
+        return ("mean",)
+
+    def equations(self, log: BanditLog) -> Equations:
+        return lambda arm, rows, y: MeanEquation(y[:, None])
+
+
+@dataclass(frozen=True)
+class Projection(Target):
+    """Each arm's best linear approximation, whether or not it is linear: g = x (y − x'θ)."""
+
+    name = "projection"
+
+    def equations(self, log: BanditLog) -> Equations:
+        return lambda arm, rows, y: RegressionEquation(take_rows(log.contexts, rows), y)
+
+
+@dataclass(frozen=True, eq=False)
+class NoisyContext(Target):
+    """Each arm's coefficients on contexts that are seen with error: g = xy − (xx' − E)θ.
+
+    `error_covariance` is E over all the terms, or a dict of variances by term, or a DataFrame
+    labelled by term. Terms that it does not name are exact.
+    """
+
+    error_covariance: ArrayLike | Mapping[str, float] | Any
+
+    name = "noisy_context"
+
+    def __post_init__(self) -> None:
+        if self.error_covariance is None:
+            raise SettingError(
+                "noisy_context needs the covariance of the contexts' errors. In a simulation, use "
+                "an environment that has one, such as nc_gaussian; for a file, --error-variance."
+            )
+
+    def matrix(self, terms: tuple[str, ...]) -> Matrix:
+        given: Any = self.error_covariance
+        if isinstance(given, Mapping):
+            rows = columns = list(given)
+            values = np.diag([checks.number("an error variance", v) for v in given.values()])
+        elif hasattr(given, "columns"):
+            rows, columns, values = list(given.index), list(given.columns), np.asarray(given, float)
+        else:
+            values = np.atleast_2d(np.asarray(given, float))
+            measured = [term for term in terms if term != "intercept"]
+            rows = columns = measured if len(values) == len(measured) else list(terms)
+        if values.shape != (len(rows), len(columns)):
+            raise SettingError(f"the error covariance must be square, over the terms {terms}.")
+        matrix = np.zeros((len(terms), len(terms)))
+        places = [[find_label(name, terms, "context") for name in axis] for axis in (rows, columns)]
+        matrix[np.ix_(*places)] = values
+        return matrix
+
+    def check(self, log: BanditLog) -> None:
+        matrix = self.matrix(self.term_names(log))
+        symmetric = np.isfinite(matrix).all() and np.allclose(matrix, matrix.T, atol=0)
+        if not symmetric or np.linalg.eigvalsh(matrix)[0] < -1e-10 * np.abs(matrix).max():
+            raise SettingError(
+                "the error covariance must be symmetric and positive semi-definite, with no "
+                "negative variance. Check its entries."
+            )
+        if log.origin is None:  # A short simulated log can fall below it by chance.
+            return
+        for term, error, total in zip(log.terms, np.diag(matrix), log.contexts.var(0), strict=True):
+            if error > 0 and error >= total:
+                raise DataError(
+                    f"the error variance of {term!r}, {error:g}, is not below the column's own "
+                    f"variance, {total:.4g}, which includes it. Check its units."
+                )
+
+    def equations(self, log: BanditLog) -> Equations:
+        matrix = self.matrix(log.terms)
+        return lambda arm, rows, y: RegressionEquation(take_rows(log.contexts, rows), y, matrix)
+
+
+@dataclass(frozen=True)
+class Logistic(Target):
+    """Each arm's logistic regression, right or wrong: g = x (y − expit(x'θ))."""
+
+    name = "logistic"
+
+    def check(self, log: BanditLog) -> None:
+        super().check(log)
+        require_rewards_within(log, 0, 1, self.name)
+
+    def equations(self, log: BanditLog) -> Equations:
+        return lambda arm, rows, y: LogisticEquation(take_rows(log.contexts, rows), y)
+
+
+@dataclass(frozen=True)
+class Poisson(Target):
+    """Each arm's Poisson regression, right or wrong: g = x (y − exp(x'θ))."""
+
+    name = "poisson"
+
+    def check(self, log: BanditLog) -> None:
+        super().check(log)
+        require_rewards_within(log, 0, np.inf, self.name)
+
+    def equations(self, log: BanditLog) -> Equations:
+        return lambda arm, rows, y: PoissonEquation(take_rows(log.contexts, rows), y)
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyValue(Target):
+    """The mean reward under another policy: the sum over arms of θ, for g = pe(a | x) y − θ.
+
+    `policy` is `"uniform"`, `"arm:LABEL"`, `"mix:[0.3,0.7]"`, `"softmax:[[...],[...]]"` or
+    `"argmax:[[...],[...]]"` of linear scores, `"column:COL"`, or a function from the contexts to
+    probabilities (T, K). A dict names several policies, which `Fit.contrast` then compares.
+    """
+
+    policy: PolicySpec | Mapping[str, PolicySpec] = "uniform"
+
+    name = "ope"
+
+    def policies(self, log: BanditLog) -> dict[str, TargetPolicy]:
+        specs = self.policy if isinstance(self.policy, Mapping) else {"policy": self.policy}
+        if not specs:
+            raise SettingError("PolicyValue needs at least one policy.")
+        return {str(name): resolve(spec, log) for name, spec in specs.items()}
+
+    def term_names(self, log: BanditLog) -> tuple[str, ...]:
+        return tuple(map(str, self.policy)) if isinstance(self.policy, Mapping) else ("policy",)
+
+    def readout(self, log: BanditLog) -> Readout:
+        policies = self.policies(log)
+        uses = np.array([policy.uses(len(log.arms)) for policy in policies.values()])
+        sums = np.einsum("pa,pq->paq", uses, np.eye(len(uses))).reshape(len(uses), -1)
+        return Readout([(name, "value") for name in policies], sums)
+
+    def equations(self, log: BanditLog) -> Equations:
+        policies = self.policies(log).values()
+
+        def equation(arm: int, rows: Indices | slice, y: Vector) -> Equation:
+            chances = [p.logged[rows] if p.table is None else p.table[rows, arm] for p in policies]
+            return MeanEquation(np.column_stack(chances) * y[:, None])
+
+        return equation
+
+
+def require_rewards_within(log: BanditLog, low: float, high: float, purpose: str) -> None:
+    outside = (log.rewards < low) | (log.rewards > high)
+    if outside.any():
+        place = f"round {outside.argmax() + 1}"
+        if log.origin is not None:
+            place = log.origin.table.column(log.origin.reward).place(outside)
+        raise DataError(
+            f"{purpose} needs rewards from {low:g} to {high:g}, but there is a "
+            f"{log.rewards[outside][0]:g} in {place}. Rewards are never clipped: correct them, or "
+            "choose a method or range that allows them."
+        )

@@ -1,0 +1,156 @@
+"""The log of an adaptive experiment, simulated or real."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from banditinf.arrays import Indices, Matrix, Tensor, Vector
+from banditinf.errors import SettingError
+from banditinf.tables.experiment import Origin, Roles, read_experiment
+from banditinf.tables.table import Table
+
+History = Callable[[Matrix], Tensor]
+"""Maps contexts (m, d) to the probabilities (T, m, K) that each round's policy gives them."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class BanditLog:
+    """One row for each round. It is checked when it is made, and trusted after that.
+
+    Make one with `BanditLog.from_frame` or `simulate`; the constructor checks nothing.
+    """
+
+    contexts: Matrix
+    """(T, d), with a column for each of `terms`."""
+    terms: tuple[str, ...]
+    actions: Indices
+    """Positions in `arms`."""
+    arms: tuple[str, ...]
+    rewards: Vector
+    propensities: Vector
+    """The probability of the action taken."""
+    probabilities: Matrix | None = None
+    """(T, K), where every arm's probability is known."""
+    clusters: Indices | None = None
+    in_order: bool = False
+    """Whether the rows are known to be in time order."""
+    context_free: bool = False
+    """Whether the policy is known to have ignored every context."""
+    history: History | None = None
+    reward_range: tuple[float, float] | None = None
+    origin: Origin | None = None
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        action: str,
+        reward: str,
+        propensity: str | None = None,
+        prob_treated: str | None = None,
+        probabilities: Mapping[Any, str] | None = None,
+        weight: str | None = None,
+        treated: object = None,
+        context: str | Sequence[str] = (),
+        intercept: bool = True,
+        arms: Sequence[object] | None = None,
+        cluster: str | None = None,
+        order: str | None = None,
+        in_order: bool = False,
+        context_free: bool = False,
+        where: str | Sequence[str] = (),
+        drop_missing: bool = False,
+    ) -> "BanditLog":
+        """Check a table and read it as a log. Each argument matches a flag of `analyze`.
+
+        Args:
+            action, reward: Columns. Arms are labels: text, or numbers with any start and gaps.
+            propensity: The column with the probability of the action taken. Or give one of
+                `prob_treated` (P(`treated`) in a two-arm trial), `probabilities` (a column for
+                each arm's label) and `weight` (1 / propensity).
+            context: Numeric or categorical columns, which follow an `intercept` term.
+            arms: Every arm, in the order to report them.
+            cluster: The column that marks rows of one unit, such as a participant.
+            order: The column of times or round numbers to sort by. `in_order` says instead that
+                the rows are sorted already. Methods that use earlier rounds need one of them.
+            context_free: Your word that the policy ignored every context.
+            where: Conditions such as `"avail=True"` or `"day<30"`, which every row used meets.
+            drop_missing: Leave out rows with a missing or infinite value, instead of refusing.
+        """
+        if not isinstance(frame, pd.DataFrame):
+            raise SettingError(
+                f"from_frame needs a pandas DataFrame, not {type(frame).__name__}. For a file, "
+                "use banditinf.read_table(path)."
+            )
+        roles = Roles(
+            action=action,
+            reward=reward,
+            propensity=propensity,
+            prob_treated=prob_treated,
+            probabilities=probabilities,
+            weight=weight,
+            treated=treated,
+            context=[context] if isinstance(context, str) else list(context),
+            intercept=intercept,
+            arms=None if arms is None else list(arms),
+            cluster=cluster,
+            order=order,
+            where=[where] if isinstance(where, str) else list(where),
+            drop_missing=drop_missing,
+        )
+        return log_from_table(frame, roles, in_order, context_free)
+
+    def __len__(self) -> int:
+        return len(self.actions)
+
+    def __repr__(self) -> str:
+        return f"BanditLog({len(self):,} rounds, {len(self.arms):,} arms, terms={self.terms})"
+
+    def head(self, rounds: int) -> "BanditLog":
+        """The log as it stood after `rounds` rounds."""
+        if rounds >= len(self):
+            return self
+        first, history, origin = slice(rounds), self.history, self.origin
+        return replace(
+            self,
+            contexts=self.contexts[first],
+            actions=self.actions[first],
+            rewards=self.rewards[first],
+            propensities=self.propensities[first],
+            probabilities=None if self.probabilities is None else self.probabilities[first],
+            clusters=None if self.clusters is None else self.clusters[first],
+            history=history and (lambda contexts: history(contexts)[first]),
+            origin=origin and replace(origin, table=origin.table.take(np.arange(rounds))),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns of a stored log: t, x0, ..., action, reward, propensity, p0, ..."""
+        frame = pd.DataFrame(log_columns(self))
+        if self.arms != tuple(map(str, range(len(self.arms)))):
+            frame["action"] = np.asarray(self.arms)[self.actions]
+        return frame
+
+
+def log_from_table(
+    frame: pd.DataFrame, roles: Roles, in_order: bool = False, context_free: bool = False
+) -> BanditLog:
+    # A shallow copy, so that later changes to the caller's frame cannot reach the log.
+    fields = read_experiment(Table(frame.copy(deep=False)), roles)
+    in_order = in_order or roles.order is not None
+    return BanditLog(**fields, in_order=in_order, context_free=context_free)
+
+
+def log_columns(log: BanditLog) -> dict[str, Vector | Indices]:
+    probabilities = () if log.probabilities is None else log.probabilities.T
+    return {
+        "t": np.arange(1, len(log) + 1, dtype=np.int32),
+        **{f"x{j}": column for j, column in enumerate(log.contexts.T)},
+        "action": log.actions,
+        "reward": log.rewards,
+        "propensity": log.propensities,
+        **{f"p{arm}": column for arm, column in enumerate(probabilities)},
+    }

@@ -1,0 +1,1 @@
+"""Behavior policies: a statistic of the past, an allocation rule and a floor."""

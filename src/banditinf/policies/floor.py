@@ -1,0 +1,29 @@
+"""The floor on each arm's probability."""
+
+from banditinf.arrays import Vector
+from banditinf.jit import compiled
+
+
+@compiled
+def apply_floor(p: Vector, floor: float) -> None:
+    """Replace `p` with max(p − ν, floor), where ν makes it sum to 1 (Guo and Xu's Clip).
+
+    This is the Euclidean projection onto the probabilities that respect the floor.
+    """
+    arms = len(p)
+    if arms == 2:
+        p[0] = min(max(p[0], floor), 1.0 - floor)
+        p[1] = min(max(p[1], floor), 1.0 - floor)
+        return
+    shift, free_before = 0.0, arms
+    while True:  # Raising ν can push more arms onto the floor; this ends within K passes.
+        free, mass = 0, 0.0
+        for arm in range(arms):
+            if p[arm] - shift > floor:
+                free += 1
+                mass += p[arm]
+        if free == 0 or free >= free_before:
+            break
+        shift, free_before = (mass + (arms - free) * floor - 1.0) / free, free
+    for arm in range(arms):
+        p[arm] = max(p[arm] - shift, floor)

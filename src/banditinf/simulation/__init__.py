@@ -1,0 +1,1 @@
+"""The one loop, its seeds, and replaying a policy along a log."""
