@@ -61,7 +61,8 @@ class _Block:
     def later_chances(self) -> tuple[Matrix, Matrix]:
         """e_t(x_s, A_s) and its inverse from this block's first round on, and 0 unless s < t."""
         chances = self.chances[self.rows.start :, self.own, self.actions]
-        return self.only_later(chances), self.only_later(1 / chances)
+        inverses = self.only_later(1 / chances)
+        return self.only_later(chances), inverses
 
     def only_later(self, values: Matrix) -> Matrix:
         values[: len(self.own)] = np.tril(values[: len(self.own)], -1)

@@ -1,7 +1,12 @@
 """The floor on each arm's probability."""
 
-from banditinf.arrays import Vector
-from banditinf.jit import compiled
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from banditinf.arrays import Matrix, Vector
+from banditinf.jit import compiled, kernel
 
 
 @compiled
@@ -27,3 +32,20 @@ def apply_floor(p: Vector, floor: float) -> None:
         shift, free_before = (mass + (arms - free) * floor - 1.0) / free, free
     for arm in range(arms):
         p[arm] = max(p[arm] - shift, floor)
+
+
+def floored(probabilities: Matrix, floor: float) -> Matrix:
+    """`apply_floor` for each row."""
+    rows = np.array(probabilities, float, order="C")
+    _rows_kernel()(rows, float(floor))
+    return rows
+
+
+def _floor_rows(rows: Matrix, floor: float) -> None:
+    for i in range(len(rows)):
+        apply_floor(rows[i], floor)
+
+
+@cache
+def _rows_kernel() -> Callable[[Matrix, float], None]:
+    return kernel(_floor_rows)

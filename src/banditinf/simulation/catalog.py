@@ -6,6 +6,7 @@ folder, are plain arguments, and never say what to import.
 
 import inspect
 import pkgutil
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +28,12 @@ BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.paren
 class Catalog:
     config_dir: Path | None = None
     """The user's own configs. Built-in names take precedence, as they do in Hydra."""
+
+    def make_importable(self) -> None:
+        """Let a `_target_` name a Python file in the user's folder, or beside its YAML file."""
+        if self.config_dir is not None:
+            folders = [self.config_dir / part for part in ("", "env", "policy", "target")]
+            sys.path += [str(folder) for folder in folders if str(folder) not in sys.path]
 
     def files(self, group: str) -> dict[str, Path]:
         folders = [BUILT_IN] if self.config_dir is None else [self.config_dir, BUILT_IN]

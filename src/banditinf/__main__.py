@@ -1,0 +1,6 @@
+"""`python -m banditinf`."""
+
+from banditinf.cli.main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

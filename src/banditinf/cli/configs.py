@@ -1,0 +1,182 @@
+"""From the command line to resolved configs, through Hydra."""
+
+import argparse
+import hashlib
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import hydra
+import yaml
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from banditinf.cli.overrides import Override, axes, combinations, quoted
+from banditinf.errors import BanditWarning, SettingError
+from banditinf.policies.base import Policy
+from banditinf.simulation.catalog import BUILT_IN, Catalog
+from banditinf.studies.settings import Config, spell
+from banditinf.text import suggestion
+
+GROUPS = ("env", "policy", "target", "estimator", "experiment")
+ANALYSIS_KEYS = (
+    *("target", "estimator", "interval", "model"),
+    *("bread", "meat", "reward_range", "checkpoints"),
+)
+_UNNAMED = ("out", "workers", "shard", "shards", "hydra", "study")
+_EVERY_POLICY = ("floor", "floor_decay", "update_every", "burn_in")
+
+
+@dataclass(frozen=True)
+class Composed:
+    """One point of a sweep."""
+
+    name: str
+    """The overrides that set it apart, or nothing if it stands alone."""
+    overrides: tuple[Override, ...]
+    config: dict[str, Any]
+
+    def sets(self, key: str) -> bool:
+        return bool(self.config["study"]["runs"]) or any(o.key == key for o in self.overrides)
+
+
+def add_config_dir(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config-dir",
+        type=Path,
+        metavar="DIR",
+        help="a folder with your own env/, policy/ or target/ YAML files, and their Python files",
+    )
+
+
+def add_override_arguments(parser: argparse.ArgumentParser, metavar: str = "KEY=VALUE") -> None:
+    parser.add_argument("overrides", nargs="*", metavar=metavar, help="see `banditinf list`")
+    parser.add_argument("-m", "--multirun", action="store_true", help="sweep over a,b,c values")
+    add_config_dir(parser)
+
+
+def open_catalog(config_dir: Path | None) -> Catalog:
+    if config_dir is None:
+        return Catalog()
+    if not (folder := config_dir.expanduser().resolve()).is_dir():
+        raise SettingError(f"there is no folder {str(config_dir)!r}. Check --config-dir.")
+    for path in sorted([*folder.glob("*/*.yaml"), *folder.glob("config.yaml")]):
+        if (BUILT_IN / path.relative_to(folder)).exists():
+            message = f"{path} is ignored, because a built-in config has its name. Rename it."
+            warnings.warn(message, BanditWarning, stacklevel=2)
+    catalog = Catalog(folder)
+    catalog.make_importable()
+    return catalog
+
+
+def compose_all(arguments: Sequence[str], multirun: bool, catalog: Catalog) -> list[Composed]:
+    """A config for each point of the sweep that the command line and its preset describe."""
+    given = axes(arguments, multirun)
+    points: dict[tuple[Override, ...], set[str]] = {}
+    with hydra_session():
+        for preset in given.get("experiment", [None]):
+            own = given | {"experiment": [preset]} if preset else given
+            lines = _preset_lines(preset, catalog) if preset else []
+            for line in lines or [{}]:
+                naming = {*line, *(key for key in own if len(given[key]) > 1)}
+                points |= dict.fromkeys(combinations(line | own), naming)
+        return [
+            Composed(_name(point, naming), point, resolve(compose(point, catalog), catalog))
+            for point, naming in points.items()
+        ]
+
+
+@contextmanager
+def hydra_session() -> Iterator[None]:
+    with hydra.initialize_config_dir(str(BUILT_IN), "banditinf", version_base="1.3"):
+        try:
+            yield
+        except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+            message = str(error).split("\n\nConfig search path")[0].strip()
+            raise SettingError(message) from None
+
+
+def compose(overrides: Sequence[Override], catalog: Catalog) -> DictConfig:
+    return hydra.compose("config", hydra_arguments(overrides, catalog), return_hydra_config=True)
+
+
+def hydra_arguments(overrides: Sequence[Override], catalog: Catalog) -> list[str]:
+    arguments = []
+    for override in overrides:
+        key = override.key
+        if key in GROUPS and (key, override.value) != ("experiment", None):
+            catalog.file(key, override.value)
+        if key.endswith(("._target_", ".name")) and key.startswith(GROUPS):
+            raise SettingError(f"{key} cannot be overridden. Add a YAML file with --config-dir.")
+        # An option's own code says which settings it takes, and suggests the nearest.
+        force = "++" if "." in key and not key.startswith("hydra") else ""
+        force = "++" if key.isidentifier() and key not in GROUPS else force
+        arguments.append(f"{force}{key}={override.text}")
+    if catalog.config_dir:
+        arguments.append(f"hydra.searchpath=[{quoted(f'file://{catalog.config_dir}')}]")
+    return arguments
+
+
+def resolve(composed: DictConfig, catalog: Catalog) -> dict[str, Any]:
+    """Plain data, in which each option has its name and nothing says what to import."""
+    choices = composed.hydra.runtime.choices
+    settings = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+    config: Any = OmegaConf.to_container(settings, resolve=True, throw_on_missing=True)
+    known: Any = OmegaConf.to_container(OmegaConf.load(BUILT_IN / "config.yaml"))
+    _refuse_unknown(config, [*GROUPS, *list(known)[1:]])
+    _refuse_unknown(config["study"], list(known["study"]), "study.")
+    for group in GROUPS[:-1]:
+        options = {k: v for k, v in config[group].items() if k != "_target_"}
+        config[group] = {"name": choices[group]} | options
+    for key in {"path", "bank"} & config["env"].keys():
+        if isinstance(path := config["env"][key], str):
+            config["env"][key] = str(Path(path).expanduser().resolve())
+    if not config["policy"].keys() >= set(_EVERY_POLICY):
+        policy = catalog.build("policy", config["policy"], Policy)
+        config["policy"] |= {key: getattr(policy, key) for key in _EVERY_POLICY}
+    return dict(config)
+
+
+def amend(config: Config, overrides: Sequence[Override], catalog: Catalog) -> dict[str, Any]:
+    """The analysis settings of `config`, with `overrides` applied."""
+    amended = {key: config[key] for key in ANALYSIS_KEYS}
+    for override in sorted(overrides, key=lambda override: "." in override.key):
+        group, _, key = override.key.partition(".")
+        if group not in ANALYSIS_KEYS or (key and (group not in GROUPS or key == "name")):
+            raise SettingError(
+                f"{override.key} is not a setting of an analysis; the logs are fixed by `run`. "
+                + suggestion(override.key, [*ANALYSIS_KEYS, "workers"])
+            )
+        if key:
+            amended[group] = amended[group] | {key: override.value}
+        elif group not in GROUPS:
+            amended[group] = override.value
+        elif override.value != config[group]["name"]:
+            amended[group] = catalog.defaults(group, override.value)
+    return amended
+
+
+def _preset_lines(preset: Override, catalog: Catalog) -> list[dict[str, list[Override]]]:
+    composed = compose([preset], catalog)
+    params = composed.hydra.sweeper.get("params") or {}
+    native = [f"{key}={value}" for key, value in params.items()]
+    lines = [[*native, *str(line).split()] for line in composed.study.runs] or [native]
+    return [axes(line, multirun=True) for line in lines]
+
+
+def _name(point: Sequence[Override], naming: set[str]) -> str:
+    naming = {key for key in naming if re.split(r"[./]", key)[0] not in _UNNAMED}
+    named = [o for o in point if o.key in naming or (naming and o.key in ("env", "policy"))]
+    name = ",".join(f"{o.key}={spell(o.value)}" for o in named)
+    safe = re.sub(r"[^\w.,=+-]+", "_", name)[:120]
+    return name if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def _refuse_unknown(config: Config, known: Sequence[str], prefix: str = "") -> None:
+    for key in sorted(config.keys() - set(known)):
+        raise SettingError(f"unknown setting {prefix + key!r}. {suggestion(key, known)}")

@@ -1,0 +1,113 @@
+"""The entry point. It imports only the command that was asked for, so that help is instant."""
+
+import argparse
+import errno
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from banditinf import __version__
+from banditinf.cli.terminal import complain, warn
+from banditinf.errors import BanditError, BanditWarning, SettingError
+from banditinf.text import suggestion
+
+COMMANDS = {
+    "run": "simulate an experiment, and write a log for each replication",
+    "estimate": "compute estimates, variances and coverage from the logs",
+    "report": "draw the figures and tables, and one HTML page",
+    "analyze": "analyze the log of a real experiment",
+    "check": "is this design stable?",
+    "plan": "how many rounds does this design need?",
+    "list": "show every environment, policy, target, estimator and preset",
+}
+_EXAMPLES = """examples:
+  banditinf run env=nc_hard1 policy=ridge_softmax
+  banditinf run -m env=nc_hard1,ms_neural policy=random,mab_eg
+  banditinf report
+  banditinf analyze trial.csv --action arm --reward steps --propensity p --context age
+  banditinf check env=two_point policy=linucb
+  banditinf plan --arm "1 - 0" --term x0 --power 0.8
+
+`banditinf COMMAND --help` says more."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise SettingError(f"{message}. See `{self.prog} --help`.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = list(sys.argv[1:] if argv is None else argv)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", BanditWarning)
+        said: set[str] = set()
+        warnings.showwarning = lambda message, *_, **__: _warn_once(str(message), said)
+        try:
+            return _dispatch(argv)
+        except KeyboardInterrupt as stop:
+            _stop(stop)
+        except BrokenPipeError:  # As when piped into `head`.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        except (BanditError, OSError, MemoryError) as error:
+            complain(explain(error))
+            return 2
+
+
+def explain(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory. Use fewer workers, a shorter horizon or a smaller file."
+    if not isinstance(error, OSError):
+        return str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return (
+            f"the disk is full ({os.strerror(error.errno)}). Finished files are safe: free some "
+            "space and repeat the command with the same out, or store fewer logs with keep_logs."
+        )
+    return f"{error}. Check the path and its permissions."
+
+
+def _dispatch(argv: list[str]) -> int:
+    if not argv or argv[0] in ("-h", "--help", "help"):
+        commands = "\n".join(f"  {name:<10}{summary}" for name, summary in COMMANDS.items())
+        about = "Valid confidence intervals from adaptive experiments."
+        usage = "usage: banditinf [--help] [--version] COMMAND ..."
+        print(f"{usage}\n\n{about}\n\ncommands:\n{commands}\n\n{_EXAMPLES}")
+        return 0
+    if argv[0] in ("-V", "--version"):
+        print(f"banditinf {__version__}")
+        return 0
+    if argv[0] not in COMMANDS:
+        raise SettingError(f"unknown command {argv[0]!r}. {suggestion(argv[0], COMMANDS)}")
+    command = importlib.import_module(f"banditinf.cli.{argv[0]}")
+    parser = _Parser(
+        prog=f"banditinf {argv[0]}",
+        description=command.__doc__,
+        epilog=f"examples:{command.EXAMPLES}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.add_arguments(parser)
+    args, unknown = parser.parse_known_intermixed_args(argv[1:], argparse.Namespace(argv=argv))
+    if unknown:
+        flags = parser._option_string_actions
+        raise SettingError(f"unknown argument {unknown[0]!r}. {suggestion(unknown[0], flags)}")
+    return int(command.main(args))
+
+
+def _warn_once(message: str, said: set[str]) -> None:
+    if message not in said:
+        said.add(message)
+        warn(message)
+
+
+def _stop(stop: KeyboardInterrupt) -> NoReturn:
+    """Leave at once. A compiled loop in another thread cannot be interrupted, only abandoned."""
+    print("\nStopped.", *stop.args, file=sys.stderr, flush=True)
+    if parallel := sys.modules.get("banditinf.studies.parallel"):
+        parallel.stop_workers()
+    sys.stdout.flush()
+    os._exit(130)

@@ -1,0 +1,157 @@
+"""Simulate an adaptive experiment, and write a Parquet log for each replication.
+
+Repeating a command with the same out=FOLDER finishes the run, and rebuilds any damaged log.
+"""
+
+import argparse
+import shlex
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from banditinf import checks
+from banditinf.cli import configs
+from banditinf.cli.configs import Composed
+from banditinf.cli.launchers import launch, require_launcher
+from banditinf.cli.overrides import axes, combinations
+from banditinf.cli.terminal import complain, progress, resumable, warn, warn_once
+from banditinf.errors import BanditError, SettingError
+from banditinf.reports.layout import Layout
+from banditinf.simulation.catalog import Catalog
+from banditinf.storage.capacity import require_disk
+from banditinf.storage.folders import find_runs, new_folder, record_sweep
+from banditinf.storage.runs import MANIFEST, RunFolder
+from banditinf.studies.evaluating import Question
+from banditinf.studies.parallel import Workers
+from banditinf.studies.running import Job, vet
+from banditinf.studies.settings import Analysis, Design
+from banditinf.text import counted
+
+EXAMPLES = """
+  banditinf run env=nc_hard1 policy=ridge_softmax horizon=5000
+  banditinf run -m env=nc_hard1,ms_neural policy=random,mab_eg
+  banditinf run experiment=coverage
+  banditinf run replications=25000 shards=8 hydra/launcher=submitit_slurm"""
+
+_KEEP_FEWER = "With keep_logs=10, ten logs are stored and the rest are simulated again as needed."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    configs.add_override_arguments(parser)
+    parser.add_argument(
+        "--resume", type=Path, metavar="DIR", help="finish or repair a run, from its own settings"
+    )
+
+
+def main(args: argparse.Namespace) -> int:
+    catalog = configs.open_catalog(args.config_dir)
+    if args.resume:
+        out, command, points = args.resume, args.argv, []
+        jobs = _stored_jobs(out, args.overrides, catalog)
+        _vet(jobs, out)
+    else:
+        require_launcher(args.overrides)
+        points = configs.compose_all(args.overrides, args.multirun, catalog)
+        out, jobs = _new_jobs(points, catalog)
+        command = args.argv if points[0].config["out"] else [*args.argv, f"out={out}"]
+    with resumable(command):
+        failures = launch(jobs, points[0].overrides if points else (), out, progress)
+    return _conclude(jobs, failures, out, command)
+
+
+def _new_jobs(points: Sequence[Composed], catalog: Catalog) -> tuple[Path, list[Job]]:
+    if len({str(point.config["out"]) for point in points}) > 1:
+        raise SettingError("a sweep takes one out=FOLDER, and makes a folder in it for each run.")
+    named = [(point.name, config) for point in points for config in _shards(point, catalog)]
+    given = points[0].config["out"]
+    alone = len({config["shard"] for _, config in named}) == 1
+    if given is None and alone and named[0][1]["shard"] is not None and named[0][1]["shards"] != 1:
+        raise SettingError("shards write to one folder, so give each of them the same out=FOLDER.")
+
+    def jobs_in(folder: Path) -> list[Job]:
+        return [Job(config, folder / name, catalog) for name, config in named]
+
+    out = Path(str(given)).expanduser() if given else Path("outputs", "new")
+    _vet(jobs_in(out), out)
+    out = out if given else new_folder()
+    if named[0][0]:
+        if (out / MANIFEST).exists():
+            raise SettingError(
+                f"{out} holds a run, so a sweep cannot go there. Choose another out."
+            )
+        record_sweep(out, [name for name, _ in named])
+    return out, jobs_in(out)
+
+
+def _shards(point: Composed, catalog: Catalog) -> Iterator[dict[str, Any]]:
+    """The point's config, with its analyses. `shards` without `shard` stands for all of them."""
+    config = point.config | {"analyses": _analyses(point.config, catalog)}
+    Layout.of(config["study"])
+    if config["shards"] is None or config["shard"] is not None:
+        yield config
+    else:
+        for shard in range(checks.whole("shards", config["shards"])):
+            yield config | {"shard": shard}
+
+
+def _analyses(config: dict[str, Any], catalog: Catalog) -> list[dict[str, Any]]:
+    """The config's own analysis, or those of its preset that are valid for this run."""
+    design = Design.of(config)
+    environment, policy = design.parts(catalog)
+    for note in environment.caveats:
+        warn_once(note)
+    lines = [axes(str(line).split(), multirun=True) for line in config["study"]["analyses"]]
+    valid, refusal = [], None
+    for overrides in (point for line in lines or [{}] for point in combinations(line)):
+        analysis = Analysis.of(configs.amend(config, overrides, catalog))
+        analysis.rounds(design.horizon)
+        try:
+            Question.about(analysis, environment, policy, catalog)
+            valid.append(analysis.as_config())
+        except BanditError as error:
+            refusal = refusal or error
+    if refusal and not valid:
+        raise refusal
+    return valid
+
+
+def _stored_jobs(folder: Path, arguments: Sequence[str], catalog: Catalog) -> list[Job]:
+    given = {key: values[0].value for key, values in axes(arguments, multirun=False).items()}
+    if given.keys() - {"workers"}:
+        raise SettingError("--resume uses the run's own settings. Only workers=N can be added.")
+    stored = map(RunFolder.open, find_runs(folder))
+    whole = {"shard": None, "workers": None} | given
+    return [Job(run.manifest["config"] | whole, run.path, catalog) for run in stored]
+
+
+def _vet(jobs: Sequence[Job], out: Path) -> None:
+    needed = sum(vet(job, Workers.of(job.config["workers"])) for job in jobs)
+    require_disk(out, needed, _KEEP_FEWER)
+
+
+def _conclude(
+    jobs: Sequence[Job], failures: Sequence[str | None], out: Path, argv: list[str]
+) -> int:
+    for job, failure in zip(jobs, failures, strict=True):
+        if failure:
+            complain(failure if len(jobs) == 1 else f"{job.title}: {failure}")
+    folders = {job.folder for job in jobs}
+    failed = {job.folder for job, failure in zip(jobs, failures, strict=True) if failure}
+    if failed:
+        with suppress(OSError):
+            out.rmdir()  # Only if nothing was written.
+        if out.exists():
+            warn(
+                f"{len(failed)} of {counted(len(folders), 'run')} failed; what finished is in "
+                f"{out}. To try again, run:\n  banditinf {shlex.join(argv)}"
+            )
+        return 2
+    logs = sum(len(job.replications) for job in jobs)
+    total = sum({job.folder: job.design.replications for job in jobs}.values())
+    print(
+        f"{counted(len(folders), 'run')}, {counted(total, 'replication')}; {counted(logs, 'log')} stored."
+    )
+    print(f"Next: banditinf report {shlex.quote(str(out))}")
+    print(out)
+    return 0

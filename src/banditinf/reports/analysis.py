@@ -1,0 +1,62 @@
+"""The page for a real experiment."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from banditinf.inference.forest import forest_plot
+from banditinf.reports.findings import Findings
+from banditinf.reports.page import Exhibit, Section, write_page
+from banditinf.reports.style import add_legend, log_axis, looks, render, styled
+from banditinf.text import printable
+
+_MOST_ARMS = 9
+
+
+def write_analysis(path: Path, findings: Findings) -> None:
+    test = (
+        f"Joint test that no arm differs from the baseline: {findings.test}."
+        if findings.test
+        else ""
+    )
+    over_time = findings.inverse_propensities
+    exhibits = [
+        Exhibit("Estimates", test, findings.estimates),
+        Exhibit(
+            "Forest plot",
+            "",
+            findings.estimates,
+            render(forest_plot(findings.estimates, findings.level)),
+        ),
+        Exhibit(
+            "Weights",
+            "An effective sample size far below the pulls means that a few rows carry the "
+            "estimate. With the right propensities, each mean weight is near 1.",
+            findings.diagnostics,
+        ),
+        Exhibit(
+            "Inverse propensity over time",
+            "Each arm's mean 1/p in ten stretches of the log. It should level off, or grow "
+            "smoothly under a shrinking floor. One log cannot prove that a policy is stable."
+            + (f" The {_MOST_ARMS} highest arms are drawn." if len(over_time) > _MOST_ARMS else ""),
+            over_time.stack().rename("mean_inverse_propensity").reset_index(),
+            render(_inverse_propensities(over_time)),
+        ),
+    ]
+    title, lines = "Analysis of an adaptive experiment", [findings.heading, *findings.removals()]
+    write_page(path, title, [Section(title, lines, exhibits, findings.warnings, findings.command)])
+
+
+@styled
+def _inverse_propensities(table: pd.DataFrame) -> Figure:
+    shown = table[table.max(axis=1).rank(ascending=False, method="first") <= _MOST_ARMS]
+    series = looks(f"arm {printable(arm)[:40]}" + " " * i for i, arm in enumerate(shown.index))
+    figure = Figure(figsize=(6.5, 3.2))
+    axis = figure.subplots()
+    for look, values in zip(series.values(), shown.to_numpy(), strict=True):
+        axis.plot(shown.columns, values, **look._asdict())
+    axis.set(xlabel="Row", ylabel="Mean 1 / propensity")
+    log_axis(axis, "y")
+    add_legend(figure, series)
+    return figure

@@ -1,0 +1,111 @@
+"""The figures of `check` and `plan`."""
+
+import os
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from banditinf.reports.style import GUIDE, PALETTE, add_legend, add_notes, log_axis, looks, styled
+from banditinf.studies.checking import Check
+from banditinf.studies.planning import Goal, Plan
+
+_PATHS = 20
+_MOST_ARMS = 9
+
+
+@styled
+def check_figure(check: Check) -> Figure:
+    figure, design = Figure(figsize=(10, 3.1)), check.design
+    paths, spread, movement, qq = figure.subplots(1, 4)
+    figure.suptitle(f"{design.policy['name']} on {design.env['name']}: {check.verdict.verdict}")
+    worst = int(np.argmax([arm.spread.late + arm.movement.late for arm in check.arms]))
+    scaled = check.arms[worst].scaled
+    probe = scaled[:, -1].std(axis=0).argmax()
+    paths.plot(
+        check.rounds,
+        scaled[:_PATHS, :, probe].T,
+        color=PALETTE[worst % 9],
+        alpha=0.5,
+        linewidth=0.7,
+    )
+    where = f"x = {check.probes[probe, 0]:.2g}" if check.probes.shape[1] == 1 else "one context"
+    paths.set(
+        title=f"Arm {worst} at {where}",
+        ylabel=f"Scaled 1/p, {min(_PATHS, len(scaled))} replications",
+    )
+    log_axis(paths, "y")
+    for number, (arm, color) in enumerate(zip(check.arms[:_MOST_ARMS], PALETTE, strict=False)):
+        spread.plot(check.rounds, arm.spread.curve, color=color, label=f"arm {number}")
+        movement.plot(check.rounds[-len(arm.movement.curve) :], arm.movement.curve, color=color)
+    spread.set(title="Spread across replications", ylim=(0, None))
+    movement.set(title="Movement within a replication", ylim=(0, None))
+    spread.legend(ncols=-(-min(len(check.arms), _MOST_ARMS) // 5))
+    for axis in (paths, spread, movement):
+        axis.set_xlabel("Round")
+        log_axis(axis, "x")
+    _least_normal(qq, check)
+    add_notes(figure, check.notes)
+    return figure
+
+
+def _least_normal(axis: Axes, check: Check) -> None:
+    last = check.cost[check.cost["t"] == check.cost["t"].max()].reset_index()
+    row = last["ks_distance"].fillna(0).argmax()
+    errors = np.sort(check.errors[~np.isnan(check.errors[:, row]), row])
+    if len(errors) > 1 and np.ptp(errors) > 0:
+        normal = ndtri((np.arange(len(errors)) + 0.5) / len(errors))
+        axis.plot(normal, (errors - errors.mean()) / errors.std(), "o", markersize=2, color="0.2")
+    axis.axline((0, 0), slope=1, **GUIDE)
+    title = f"Estimate of arm {last['arm'][row]}, {last['term'][row]}"
+    axis.set(title=title, xlabel="Normal quantile", ylabel="Standardized estimate")
+
+
+@styled
+def plan_figure(plan: Plan, goal: Goal) -> Figure:
+    figure, curve = Figure(figsize=(9, 3)), plan.curve.replace(np.inf, np.nan)
+    figure.suptitle(
+        f"Arm {plan.arm}, {plan.term}" + (f": {plan.horizon:,} rounds" if plan.horizon else "")
+    )
+    panels = [
+        ("width", "Median width", goal.width) if goal.width else ("power", "Power", goal.power),
+        ("coverage", "Coverage", goal.level),
+        ("reward_gain", "Reward a round, above uniform", 0.0),
+    ]
+    for axis, (column, label, guide) in zip(figure.subplots(1, 3), panels, strict=True):
+        errors = 2 * curve.get(f"{column}_se", 0)
+        axis.plot(curve["horizon"], curve[column], color=PALETTE[0])
+        band = curve[column] - errors, curve[column] + errors
+        axis.fill_between(curve["horizon"], *band, color=PALETTE[0], alpha=0.2, linewidth=0)
+        axis.axhline(guide, **GUIDE)
+        if plan.horizon:
+            axis.axvline(plan.horizon, color=PALETTE[3], linewidth=0.9)
+        axis.set(xlabel="Rounds", ylabel=label)
+    add_notes(figure, plan.caveats)
+    return figure
+
+
+@styled
+def tradeoff_figure(plans: Mapping[str, Plan]) -> Figure:
+    """Reward against precision: at one horizon for all designs, and at each one's own."""
+    figure = Figure(figsize=(8, 3.6))
+    common, own = figure.subplots(1, 2)
+    shared = os.path.commonprefix(list(plans)).rpartition(",")[0]  # noqa: RUF071
+    series = looks(name.removeprefix(shared).lstrip(",") for name in plans)
+    rounds = min(plan.curve["horizon"].iloc[-1] for plan in plans.values())
+    for plan, look in zip(plans.values(), series.values(), strict=True):
+        style = look._asdict() | {"markersize": 6, "elinewidth": 0.8}
+        at = plan.at(rounds)
+        common.errorbar(at["width"], at["reward_gain"], 2 * at["reward_gain_se"], **style)
+        if plan.horizon:
+            at, error = plan.at(plan.horizon), 2 * (plan.horizon_se or 0)
+            own.errorbar(plan.horizon, at["reward_gain"], 2 * at["reward_gain_se"], error, **style)
+    common.set(
+        xlabel=f"Median interval width at {rounds:,} rounds", ylabel="Reward a round, above uniform"
+    )
+    own.set(xlabel="Rounds needed", ylabel="Reward a round, above uniform")
+    add_legend(figure, series)
+    add_notes(figure, list(dict.fromkeys(note for plan in plans.values() for note in plan.caveats)))
+    return figure

@@ -1,0 +1,1 @@
+"""Run folders: their manifest, logs and results."""

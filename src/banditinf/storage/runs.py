@@ -1,0 +1,170 @@
+"""A run's folder and its manifest, `run.json`, which is plain data."""
+
+import json
+import os
+import shlex
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from banditinf.errors import RunError
+from banditinf.log import BanditLog
+from banditinf.storage import logs
+from banditinf.storage.atomic import clear_drafts, create_json, write_json
+from banditinf.text import counted
+
+FORMAT = 1
+MANIFEST = "run.json"
+_KEYS = {"id": str, "config": dict, "terms": list, "arms": int, "logs": int, "population": dict}
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+        version = int(manifest["format"])
+    except (ValueError, KeyError, TypeError):
+        raise damaged_manifest(path) from None
+    if version > FORMAT:
+        raise RunError(
+            f"{path} has format {version}, which is newer than this banditinf reads ({FORMAT}). "
+            "Upgrade banditinf to open it."
+        )
+    return dict(manifest)
+
+
+def damaged_manifest(path: Path) -> RunError:
+    return RunError(
+        f"{path} is damaged. Restore it from a copy, or repeat the run with a new out=FOLDER."
+    )
+
+
+def shard_range(logs: int, shard: int, shards: int) -> range:
+    return range(logs * shard // shards, logs * (shard + 1) // shards)
+
+
+@dataclass(frozen=True, eq=False)
+class RunFolder:
+    path: Path
+    manifest: dict[str, Any]
+
+    @classmethod
+    def open(cls, path: Path) -> "RunFolder":
+        if not (path / MANIFEST).is_file():
+            raise RunError(
+                f"the run {path} is missing: it failed before its first log, has not started, or "
+                "was removed. Repeat the sweep's command with the same out."
+            )
+        manifest = read_manifest(path / MANIFEST)
+        if not all(isinstance(manifest.get(key), kind) for key, kind in _KEYS.items()):
+            raise damaged_manifest(path / MANIFEST)
+        return cls(path, manifest)
+
+    @classmethod
+    def claim(cls, path: Path, manifest: dict[str, Any]) -> "RunFolder":
+        """Make the folder, or open the run that is there, which the caller must then compare."""
+        path.mkdir(parents=True, exist_ok=True)
+        create_json(path / MANIFEST, {"format": FORMAT} | manifest)
+        (path / "logs").mkdir(exist_ok=True)
+        return cls.open(path)
+
+    @cached_property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(map(str, self.manifest["terms"]))
+
+    @cached_property
+    def arms(self) -> tuple[str, ...]:
+        return tuple(map(str, range(self.manifest["arms"])))
+
+    @property
+    def kept(self) -> int:
+        """How many replications have a log once the run is complete."""
+        return int(self.manifest["logs"])
+
+    @property
+    def repair(self) -> str:
+        return f"banditinf run --resume {shlex.quote(str(self.path))}"
+
+    def log_path(self, replication: int) -> Path:
+        return self.path / "logs" / _log_name(replication)
+
+    def write_log(self, replication: int, log: BanditLog) -> None:
+        logs.write_log(self.log_path(replication), log, self._owner(replication))
+
+    def read_columns(self, replication: int) -> logs.Columns:
+        path = self.log_path(replication)
+        try:
+            return logs.read_log(path, self._owner(replication), len(self.terms), len(self.arms))
+        except logs.DamagedLogError as problem:
+            raise RunError(
+                f"the log {path} {problem}. Rebuild it by repeating the run's command with the "
+                f"same out, or with:\n  {self.repair}"
+            ) from None
+
+    def read_log(self, replication: int) -> BanditLog:
+        columns: list[Any] = list(self.read_columns(replication).values())
+        dim, reward_range = len(self.terms), self.manifest["population"]["reward_range"]
+        actions, rewards, propensities, *chances = columns[1 + dim :]
+        return BanditLog(
+            contexts=np.array(columns[1 : 1 + dim]).T,
+            terms=self.terms,
+            actions=actions,
+            arms=self.arms,
+            rewards=rewards,
+            propensities=propensities,
+            probabilities=np.array(chances).T,
+            in_order=True,
+            context_free=bool(self.manifest["context_free"]),
+            reward_range=reward_range and tuple(reward_range),
+        )
+
+    def has_sound_log(self, replication: int) -> bool:
+        try:
+            return self.log_path(replication).exists() and bool(self.read_columns(replication))
+        except RunError:
+            return False
+
+    def missing_logs(self) -> list[int]:
+        folder = self.path / "logs"
+        present = set(os.listdir(folder)) if folder.is_dir() else set()  # noqa: PTH208
+        return [i for i in range(self.kept) if _log_name(i) not in present]
+
+    def require_complete(self) -> None:
+        if not (missing := self.missing_logs()):
+            return
+        names = ", ".join(map(_log_name, missing[:3])) + (", ..." if len(missing) > 3 else "")
+        message = (
+            f"{self.path} is incomplete: it is missing {counted(len(missing), 'log')} ({names})."
+        )
+        if shards := self.manifest["config"].get("shards"):
+            gaps = set(missing)
+            late = [
+                s for s in range(shards) if gaps.intersection(shard_range(self.kept, s, shards))
+            ]
+            message += f" Unfinished: {', '.join(f'shard={s}' for s in late)} of shards={shards}."
+        raise RunError(
+            f"{message} Finish it by repeating the run's command with the same out, or with:\n"
+            f"  {self.repair}"
+        )
+
+    def record_progress(self) -> None:
+        """Note how many logs there are. The logs themselves are what counts."""
+        recorded = None
+        # Shards finish at once, so check that what was just written is still true.
+        while recorded != (done := self.kept - len(self.missing_logs())):
+            progress = {"logs": done, "complete": done == self.kept}
+            if recorded is not None or read_manifest(self.path / MANIFEST)["progress"] != progress:
+                write_json(self.path / MANIFEST, self.manifest | {"progress": progress})
+            recorded = done
+        if done == self.kept:
+            clear_drafts(self.path / "logs")
+            clear_drafts(self.path, MANIFEST)
+
+    def _owner(self, replication: int) -> str:
+        return f"{self.manifest['id']}/{replication}"
+
+
+def _log_name(replication: int) -> str:
+    return f"rep_{replication:06d}.parquet"

@@ -1,0 +1,1 @@
+"""Many replications: running, estimating, summarizing, checking and planning."""

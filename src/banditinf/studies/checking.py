@@ -1,0 +1,182 @@
+"""`check`: simulate a design, judge its stability, and measure what that costs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from banditinf.arrays import Indices, Matrix, Tensor, Vector
+from banditinf.errors import BanditError
+from banditinf.simulation.catalog import Catalog
+from banditinf.simulation.loops import runs_compiled
+from banditinf.simulation.simulator import Simulator, generator
+from banditinf.storage.capacity import require_memory
+from banditinf.studies import stability
+from banditinf.studies.evaluating import Batch, Evaluator, Question
+from banditinf.studies.mean_field import FixedPoint, fixed_points
+from banditinf.studies.parallel import Workers
+from banditinf.studies.running import working_memory
+from banditinf.studies.settings import Analysis, Design, spell
+from banditinf.studies.stability import ArmBehaviour, Verdict
+from banditinf.studies.stored import true_parameters
+
+PROBES = 64
+
+
+@dataclass(frozen=True)
+class Check:
+    design: Design
+    verdict: Verdict
+    rounds: Indices
+    probes: Matrix
+    arms: list[ArmBehaviour]
+    fixed_points: list[FixedPoint] | None
+    cost: pd.DataFrame
+    """Coverage and distance from normal, for each quantity at three sizes."""
+    errors: Matrix
+    """The estimates' errors at the horizon, (replications, quantities)."""
+    notes: tuple[str, ...]
+    remedy: str | None = None
+
+
+def default_size(design: Design, catalog: Catalog) -> tuple[int, int]:
+    """A horizon and a number of replications that take seconds."""
+    environment, policy = design.parts(catalog)
+    arms, dim = environment.problem[:2]
+    if not runs_compiled(policy):
+        return 20_000, 50
+    return 100_000, 400 if arms == 2 and dim <= 3 else 100
+
+
+def check(design: Design, analysis: Analysis, catalog: Catalog, workers: Workers) -> Check:
+    result = _check(design, analysis, catalog, workers)
+    if result.verdict.verdict != "unstable":
+        return result
+    for policy, overrides in _alternatives(design, catalog):
+        try:
+            other = _check(replace(design, policy=policy), None, catalog, workers)
+        except BanditError:
+            continue
+        if other.verdict.verdict == "stable":
+            return replace(result, remedy=" ".join(f"{k}={spell(v)}" for k, v in overrides.items()))
+    return result
+
+
+def _check(design: Design, analysis: Analysis | None, catalog: Catalog, workers: Workers) -> Check:
+    environment, policy = design.parts(catalog)
+    arms, dim = environment.problem[:2]
+    rounds = stability.snapshots(design.horizon)
+    traces = design.replications * len(rounds) * PROBES * (8 * arms + 40)
+    needed = traces + working_memory(design.horizon, dim, arms, workers.count)
+    require_memory(needed, "Lower the horizon or the replications.")
+    simulator = Simulator(environment, policy, design.horizon)
+    draws, _ = environment.checked_draw(generator(0, 0, stream=2), PROBES)
+    probes, counts = np.unique(draws, axis=0, return_counts=True)
+    questions = [Question.about(analysis, environment, policy, catalog)] if analysis else []
+    checkpoints = tuple(sorted(set(rounds[stability.PER_DECADE :: stability.PER_DECADE].tolist())))
+    if analysis and analysis.checkpoints:
+        checkpoints = analysis.rounds(design.horizon)
+    truths = [q.truth(true_parameters(q, environment)) for q in questions]
+    evaluator = Evaluator(questions, checkpoints, design.seed, simulator, levels=(0.95,))
+    task = partial(_observe, simulator, evaluator, probes, rounds)
+    needs_gil = evaluator.needs_gil or not runs_compiled(policy)
+    parts = list(workers.map(task, range(design.replications), design.policy["name"], needs_gil))
+
+    inverse, shares = np.concatenate([traces for traces, _ in parts]), counts / PROBES
+    behaviours = [
+        stability.describe_arm(inverse[..., a], shares, rounds, policy) for a in range(arms)
+    ]
+    points = fixed_points(environment, policy)
+    verdict = _weigh(stability.judge(behaviours, design.horizon, policy), points, behaviours)
+    cost, errors = pd.DataFrame(), np.empty((0, 0))
+    if questions:
+        batch = Batch.join([batches[0] for _, batches in parts])
+        cost = _cost(batch, truths[0], questions[0].labels, checkpoints)
+        errors = batch.estimates[:, -1] - truths[0]
+    notes = environment.caveats
+    return Check(design, verdict, rounds, probes, behaviours, points, cost, errors, notes)
+
+
+def _observe(
+    simulator: Simulator, evaluator: Evaluator, probes: Matrix, rounds: Indices, replications: range
+) -> tuple[Tensor, list[Batch]]:
+    traces = []
+
+    def logs() -> Iterator[Any]:
+        for replication in replications:
+            log = simulator.play(evaluator.seed, replication)
+            traces.append(1 / simulator.replay(log, probes, rounds - 1).clip(1e-30))
+            yield log
+
+    batches = evaluator(replications, logs())
+    return np.array(traces, np.float32), batches  # type: ignore[return-value]
+
+
+def _weigh(verdict: Verdict, points: list[FixedPoint] | None, arms: list[ArmBehaviour]) -> Verdict:
+    """Add what the mean field and the rates say to a verdict of stable."""
+    if verdict.verdict != "stable":
+        return verdict
+    if (attracting := sum(point.attracts for point in points or ())) > 1:
+        reason = (
+            f"Every replication settled on one limit, but the mean-field equation has {attracting} "
+            "that attract, so a rare one may settle elsewhere. Check with more replications."
+        )
+        return Verdict("undecided", None, reason)
+    if failing := [str(i) for i, arm in enumerate(arms) if not arm.meets_rate_conditions]:
+        caveat = (
+            f" But arm {', '.join(failing)} is sampled too rarely for the paper's rate conditions."
+        )
+        return verdict._replace(reason=verdict.reason + caveat)
+    return verdict
+
+
+def _alternatives(design: Design, catalog: Catalog) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Smoother policies to try, the smallest change first, each with its overrides."""
+    policy, switch = dict(design.policy), {}
+    temperatures = [policy.get("temperature", 0.5) * factor for factor in (2, 5, 10, 30, 100)]
+    if "temperature" not in policy:
+        switch = {"policy": "ridge_softmax"}
+        kept = {key: policy[key] for key in ("update_every", "burn_in") if key in policy}
+        defaults = catalog.defaults("policy", "ridge_softmax")
+        kept["floor"] = min(defaults["floor"], 0.5 / design.environment(catalog).problem.arms)
+        switch |= {f"policy.{key}": value for key, value in kept.items() if value != defaults[key]}
+        policy = defaults | kept
+    for temperature in (float(f"{value:.6g}") for value in temperatures):
+        yield policy | {"temperature": temperature}, switch | {"policy.temperature": temperature}
+    yield catalog.defaults("policy", "random"), {"policy": "random"}
+
+
+def _cost(
+    batch: Batch, truth: Vector, labels: list[tuple[str, str]], checkpoints: tuple[int, ...]
+) -> pd.DataFrame:
+    coverage = ((batch.lows[0] <= truth) & (truth <= batch.highs[0])).mean(axis=0)
+    rows = [
+        {
+            "t": t,
+            "arm": arm,
+            "term": term,
+            "coverage": coverage[c, i],
+            "coverage_se": np.sqrt(coverage[c, i] * (1 - coverage[c, i]) / len(batch.estimates)),
+            **distance_from_normal(batch.estimates[:, c, i]),
+        }
+        for c, t in enumerate(checkpoints)
+        for i, (arm, term) in enumerate(labels)
+    ]
+    return pd.DataFrame(rows)
+
+
+def distance_from_normal(values: Vector) -> dict[str, float]:
+    """Excess kurtosis, and the Kolmogorov-Smirnov distance from the best-fitting normal."""
+    values = np.sort(values[~np.isnan(values)])
+    if len(values) < 4 or np.ptp(values) == 0:
+        return {"excess_kurtosis": np.nan, "ks_distance": np.nan}
+    z, middles = (
+        (values - values.mean()) / values.std(),
+        (np.arange(len(values)) + 0.5) / len(values),
+    )
+    distance = np.abs(ndtr(z) - middles).max() + 0.5 / len(values)
+    return {"excess_kurtosis": float((z**4).mean() - 3), "ks_distance": float(distance)}

@@ -1,0 +1,49 @@
+"""Coverage, bias, variance and width over replications."""
+
+import warnings
+
+import numpy as np
+
+from banditinf.arrays import Tensor, Vector
+from banditinf.studies.evaluating import LEVELS, Batch
+
+
+class Tally:
+    """Keeps only what a summary needs of each batch."""
+
+    def __init__(self, replications: int, checkpoints: int, truth: Vector) -> None:
+        self.truth, self.count = truth, 0
+        self.errors = np.empty((checkpoints, len(truth), replications))
+        self.widths = np.empty((checkpoints, len(truth), len(LEVELS), replications))
+        self.covered = np.zeros((checkpoints, len(truth), len(LEVELS)))
+
+    def add(self, batch: Batch) -> None:
+        where = slice(self.count, self.count + len(batch.estimates))
+        self.errors[..., where] = (batch.estimates - self.truth).transpose(1, 2, 0)
+        self.widths[..., where] = (batch.highs - batch.lows).clip(0).transpose(2, 3, 0, 1)
+        # A comparison with NaN is false, so a replication with no estimate counts as a miss.
+        covered = (batch.lows <= self.truth) & (self.truth <= batch.highs)
+        self.covered += covered.sum(axis=1).transpose(1, 2, 0)
+        self.count = where.stop
+
+    def summary(self) -> dict[str, Tensor]:
+        """Each column, as (checkpoints, rows, levels)."""
+        coverage = self.covered / self.count
+        with warnings.catch_warnings(action="ignore"):  # Cells where every replication failed.
+            columns = {
+                "coverage": coverage,
+                "coverage_se": np.sqrt(coverage * (1 - coverage) / self.count),
+                "bias": np.nanmean(self.errors, axis=2, keepdims=True),
+                "variance": np.nanvar(self.errors, axis=2, ddof=1, keepdims=True),
+                "median_width": np.array([np.nanmedian(w, axis=2) for w in self.widths]),
+                "failed": np.isnan(self.errors).sum(axis=2, keepdims=True),
+            }
+        return {name: np.broadcast_to(values, coverage.shape) for name, values in columns.items()}
+
+
+def variance_error(values: Vector) -> float:
+    """The Monte Carlo standard error of a sample variance, without assuming normality."""
+    values = values[~np.isnan(values)]
+    if len(values) < 2:
+        return np.nan
+    return float(((values - values.mean()) ** 2).std(ddof=1) / np.sqrt(len(values)))
