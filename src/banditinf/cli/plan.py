@@ -95,7 +95,7 @@ def _text(plan: Plan, goal: Goal) -> str:
         f"{plan.horizon:,} rounds (Monte Carlo error {plan.horizon_se:,.0f})\n{subject}\n\n"
         f"power         {at['power']:.3f} ± {at['power_se']:.3f}\n"
         f"median width  {at['width']:.4g}\n"
-        f"coverage      {at['coverage']:.3f} ± {at['coverage_se']:.3f}, for a nominal {goal.level:g}\n"
+        f"coverage      {at['coverage']:.3f} ± {at['coverage_se']:.3f} (nominal {goal.level:g})\n"
         f"reward gain   {at['reward_gain']:.4g} ± {at['reward_gain_se']:.2g} a round over uniform "
         f"allocation, or {at['reward_gain'] * plan.horizon:,.1f} in all"
     )

@@ -150,7 +150,8 @@ def _conclude(
     logs = sum(len(job.replications) for job in jobs)
     total = sum({job.folder: job.design.replications for job in jobs}.values())
     print(
-        f"{counted(len(folders), 'run')}, {counted(total, 'replication')}; {counted(logs, 'log')} stored."
+        f"{counted(len(folders), 'run')} of {counted(total, 'replication')} in all, with "
+        f"{counted(logs, 'log')} stored."
     )
     print(f"Next: banditinf report {shlex.quote(str(out))}")
     print(out)

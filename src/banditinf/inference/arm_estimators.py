@@ -43,7 +43,12 @@ def _weighted(
 
 
 def _augmented(
-    log: BanditLog, equations: Equations, _: Method, predictions: Matrix, arm: int, rows: Indices
+    log: BanditLog,
+    equations: Equations,
+    method: Method,
+    predictions: Matrix,
+    arm: int,
+    rows: Indices,
 ) -> Root:
     """Σ g = 0 over all rounds, with a pseudo-outcome in place of the reward."""
     observed = equations(arm, rows, log.rewards[rows])
@@ -54,7 +59,11 @@ def _augmented(
             "estimator=augmented needs a score that is linear in the reward. Use estimator=ipwz."
         )
     pseudo, weights = _pseudo_outcomes(log, predictions, arm, rows)
-    return find_root(equations(arm, ALL, pseudo), ALL, np.ones(len(log)), weights)
+    counted = np.ones(len(log))
+    if method.model != "zero":
+        # Nothing can predict round 1, and with rewards far from 0 it alone could double the error.
+        counted[0] = 0
+    return find_root(equations(arm, ALL, pseudo), ALL, counted, counted * weights)
 
 
 def _hadad(

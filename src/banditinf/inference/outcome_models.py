@@ -7,6 +7,7 @@ import numpy as np
 
 from banditinf.arrays import Matrix, Vector
 from banditinf.errors import SettingError
+from banditinf.inference import spline
 from banditinf.log import BanditLog
 
 FIRST_FIT = 20
@@ -22,7 +23,7 @@ class Stage(NamedTuple):
 
 
 def predict(log: BanditLog, model: str) -> Matrix:
-    """m_t(x_t, a) for every round and arm, (T, K). It is 0 until the first fit."""
+    """m_t(x_t, a) for every round and arm, (T, K). Until an arm has a fit, the mean so far."""
     shape = len(log), len(log.arms)
     if model == "zero":
         return np.broadcast_to(0.0, shape)
@@ -31,6 +32,7 @@ def predict(log: BanditLog, model: str) -> Matrix:
             f"an outcome model is limited to {MAX_PREDICTIONS:,} rows times arms. Use model=zero."
         )
     predictions = np.zeros(shape, order="F")
+    predictions[1:] = (np.cumsum(log.rewards[:-1]) / np.arange(1, len(log)))[:, None]
     MODELS[model](log, predictions)
     return predictions
 
@@ -76,57 +78,17 @@ def _tree(x: Matrix, y: Vector, new: Matrix) -> Vector:
         return np.asarray(tree.fit(x, y, check_input=False).predict(new, check_input=False))
 
 
-_PENALTIES = 10.0 ** np.arange(5, -1.1, -0.5)
-_KNOTS = np.array([-1.5, -0.75, 0, 0.75, 1.5])
-
-
 def _spline(log: BanditLog, predictions: Matrix) -> None:
-    """An additive spline for each arm, weighted by 1/p and shrunk towards a line.
-
-    Every penalty predicts each new stage, and the one with the best record so far is used. So
-    the model bends only after bending has paid off on rounds that it had not seen.
-    """
-    losses = np.zeros((len(log.arms), len(_PENALTIES)))
-    weights = 1 / log.propensities
+    records, weights = [spline.Record() for _ in log.arms], 1 / log.propensities
     for past, future in stages(len(log)):
-        basis = _spline_basis(log.contexts[: future.stop], past)
-        for arm in range(len(log.arms)):
-            if not len(rows := np.flatnonzero(log.actions[past] == arm)):
+        basis, linear = spline.basis(log.contexts[: future.stop], past.stop)
+        for arm, record in enumerate(records):
+            if len(rows := np.flatnonzero(log.actions[past] == arm)) < 2 * linear + 3:
                 continue
-            fits = _ridge_path(basis.take(rows, axis=1), log.rewards[rows], weights[rows])
-            candidates = fits.T @ basis[:, future]
-            predictions[future, arm] = candidates[losses[arm].argmin()]
-            pulled = np.flatnonzero(log.actions[future] == arm)
-            errors = candidates.take(pulled, axis=1) - log.rewards[future][pulled]
-            losses[arm] += errors**2 @ weights[future][pulled]
-
-
-def _spline_basis(contexts: Matrix, past: slice) -> Matrix:
-    """Features by rounds. Their scales act as a prior: large ones are hardly shrunk."""
-    seen = contexts[past]
-    features = [np.ones((1, len(contexts)))]
-    for column, scale, earlier in zip(contexts.T, _scale(seen), seen.T, strict=True):
-        low, high = earlier.min(), earlier.max()
-        if low == high:
-            continue
-        z = (column - earlier.mean()) / scale
-        features.append(30 * z[None])
-        if np.any((earlier > low) & (earlier < high)):
-            inside = z.clip(z[past].min() - 1, z[past].max() + 1)  # Curves extrapolate badly.
-            squares = inside * inside
-            features += [np.abs(z - _KNOTS[:, None]), np.stack([squares, squares * inside / 2]) / 2]
-    return np.vstack(features)
-
-
-def _ridge_path(basis: Matrix, y: Vector, weights: Vector) -> Matrix:
-    """Coefficients for every penalty, (features, penalties). The first feature is not shrunk."""
-    weights = weights * (weights.sum() / (weights @ weights))  # Sums to the effective size.
-    centres, mean = basis[1:] @ weights / weights.sum(), y @ weights / weights.sum()
-    centred = basis[1:] - centres[:, None]
-    weighted = centred * weights
-    sizes, axes = np.linalg.eigh(weighted @ centred.T)
-    slopes = axes @ ((axes.T @ (weighted @ (y - mean)))[:, None] / (sizes[:, None] + _PENALTIES))
-    return np.vstack([mean - centres @ slopes, slopes])
+            fits = spline.fit(basis.take(rows, axis=1), linear, log.rewards[rows], weights[rows])
+            predictions[future, arm] = (record.trust() @ fits) @ basis[:, future]
+            rows = future.start + np.flatnonzero(log.actions[future] == arm)
+            record.add(fits @ basis.take(rows, axis=1) - log.rewards[rows], weights[rows])
 
 
 def _scale(x: Matrix) -> Vector:

@@ -15,9 +15,10 @@ from banditinf.policies.rules import softmax
 from banditinf.policies.statistics import predict, predict_all
 
 # How many times the largest reward a prediction may be before the policy counts as diverged.
-# The projection score overshoots in its first, long steps and then recovers. The noisy-context
-# score can be pushed away from its root for ever, but slowly, so it needs the tighter limit.
-_RUNAWAY = {"projection": 1e8, "noisy_context": 1e3}
+# Either score may overshoot in its first, long steps and then recover. The noisy-context score can
+# also be pushed away from its root for ever, but slowly, so later on it needs a tighter limit.
+_RUNAWAY = {"projection": 1e8, "noisy_context": 50.0}
+_EARLY_ROUNDS, _EARLY_RUNAWAY = 500, 1e8
 
 
 class Descent(NamedTuple):
@@ -61,8 +62,9 @@ class SgdSoftmax(Policy):
     @compiled
     def allocate(state: Descent, t: int, x: Vector, out: Vector) -> None:
         predict_all(state.coefficients, x, out)
+        runaway = state.runaway if t > _EARLY_ROUNDS else _EARLY_RUNAWAY
         for arm in range(len(out)):
-            if abs(out[arm]) > state.runaway * state.largest_reward[0]:
+            if abs(out[arm]) > runaway * state.largest_reward[0]:
                 out[arm] = math.nan
         softmax(out, state.sharpness)
 

@@ -15,7 +15,7 @@ def require_disk(folder: Path, needed: float, advice: str) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if needed > (free := shutil.disk_usage(existing).free):
         raise SettingError(
-            f"this needs about {size(needed)} of disk, and {existing} has {size(free)} free. {advice}"
+            f"this needs about {size(needed)} of disk, but {existing} has {size(free)}. {advice}"
         )
 
 

@@ -57,8 +57,11 @@ def check(design: Design, analysis: Analysis, catalog: Catalog, workers: Workers
     if result.verdict.verdict != "unstable":
         return result
     for policy, overrides in _alternatives(design, catalog):
+        candidate = replace(design, policy=policy)
         try:
-            other = _check(replace(design, policy=policy), None, catalog, workers)
+            if _attracting(fixed_points(*candidate.parts(catalog))) > 1:  # No need to simulate.
+                continue
+            other = _check(candidate, None, catalog, workers)
         except BanditError:
             continue
         if other.verdict.verdict == "stable":
@@ -120,7 +123,7 @@ def _weigh(verdict: Verdict, points: list[FixedPoint] | None, arms: list[ArmBeha
     """Add what the mean field and the rates say to a verdict of stable."""
     if verdict.verdict != "stable":
         return verdict
-    if (attracting := sum(point.attracts for point in points or ())) > 1:
+    if (attracting := _attracting(points)) > 1:
         reason = (
             f"Every replication settled on one limit, but the mean-field equation has {attracting} "
             "that attract, so a rare one may settle elsewhere. Check with more replications."
@@ -132,6 +135,10 @@ def _weigh(verdict: Verdict, points: list[FixedPoint] | None, arms: list[ArmBeha
         )
         return verdict._replace(reason=verdict.reason + caveat)
     return verdict
+
+
+def _attracting(points: list[FixedPoint] | None) -> int:
+    return sum(point.attracts for point in points or ())
 
 
 def _alternatives(design: Design, catalog: Catalog) -> Iterator[tuple[Any, dict[str, Any]]]:
