@@ -22,6 +22,9 @@ from banditinf.storage.runs import MANIFEST, RunFolder
 from banditinf.studies.parallel import Progress, Workers, usable_cores
 from banditinf.studies.running import Job, run
 
+Ending = int | str
+"""How a job ended: the number of logs that it wrote, or its error."""
+
 _EXTRAS = {
     "submitit_slurm": ("slurm", "hydra_submitit_launcher"),
     "submitit_local": ("slurm", "hydra_submitit_launcher"),
@@ -41,8 +44,8 @@ def require_launcher(arguments: Sequence[str]) -> None:
 
 def launch(
     jobs: Sequence[Job], overrides: Sequence[Override], out: Path, progress: Progress
-) -> list[str | None]:
-    """Run every job, whatever happens to the others. Returns each one's error, if any."""
+) -> list[Ending]:
+    """Run every job, whatever happens to the others."""
     chosen = [o for o in overrides if o.key.startswith("hydra") or o.key == "experiment"]
     if chosen:
         own = [
@@ -65,16 +68,14 @@ class _Task:
     share: int | None
     """The cores that each job may use."""
 
-    def __call__(self, _: DictConfig) -> str | None:
+    def __call__(self, _: DictConfig) -> Ending:
         job = self.jobs[int(HydraConfig.get().job.num)]
         job.catalog.make_importable()
         limits = [limit for limit in (job.config["workers"], self.share) if limit]
         return _attempt(job, Workers.of(min(limits, default=None)))
 
 
-def _hand_over(
-    jobs: Sequence[Job], config: DictConfig, preset: Sequence[Override]
-) -> list[str | None]:
+def _hand_over(jobs: Sequence[Job], config: DictConfig, preset: Sequence[Override]) -> list[Ending]:
     jobs = [Job(job.config, job.folder.resolve(), job.catalog) for job in jobs]
     context = HydraContext(GlobalHydra.instance().config_loader(), Callbacks(config))
     task: Any = _Task(jobs, _share(config, len(jobs)))
@@ -88,7 +89,7 @@ def _hand_over(
     except Exception as error:  # The scheduler killed a job, or would not take it.
         cause = f"the launcher failed: {' '.join(str(error).split())[:400]}"
         where = f"Its logs are in {config.hydra.sweep.dir}."
-        return [None if _is_done(job) else f"{cause} {where}" for job in jobs]
+        return [len(job.replications) if _is_done(job) else f"{cause} {where}" for job in jobs]
     return [result.return_value for result in returned]
 
 
@@ -108,11 +109,10 @@ def _is_done(job: Job) -> bool:
     return not set(RunFolder.open(job.folder).missing_logs()).intersection(job.replications)
 
 
-def _attempt(job: Job, workers: Workers) -> str | None:
+def _attempt(job: Job, workers: Workers) -> Ending:
     try:
-        run(job, workers)
+        return run(job, workers)
     except (BanditError, OSError, MemoryError) as error:
         return explain(error)
     except Exception:  # Most likely in the user's own policy, so show where.
         return f"the simulation raised an exception.\n{traceback.format_exc()}"
-    return None

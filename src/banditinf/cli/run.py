@@ -13,7 +13,7 @@ from typing import Any
 from banditinf import checks
 from banditinf.cli import configs
 from banditinf.cli.configs import Composed
-from banditinf.cli.launchers import launch, require_launcher
+from banditinf.cli.launchers import Ending, launch, require_launcher
 from banditinf.cli.overrides import axes, combinations
 from banditinf.cli.terminal import complain, progress, resumable, warn, warn_once
 from banditinf.errors import BanditError, SettingError
@@ -56,8 +56,8 @@ def main(args: argparse.Namespace) -> int:
         out, jobs = _new_jobs(points, catalog)
         command = args.argv if points[0].config["out"] else [*args.argv, f"out={out}"]
     with resumable(command):
-        failures = launch(jobs, points[0].overrides if points else (), out, progress)
-    return _conclude(jobs, failures, out, command)
+        endings = launch(jobs, points[0].overrides if points else (), out, progress)
+    return _conclude(jobs, endings, out, command)
 
 
 def _new_jobs(points: Sequence[Composed], catalog: Catalog) -> tuple[Path, list[Job]]:
@@ -130,29 +130,27 @@ def _vet(jobs: Sequence[Job], out: Path) -> None:
     require_disk(out, needed, _KEEP_FEWER)
 
 
-def _conclude(
-    jobs: Sequence[Job], failures: Sequence[str | None], out: Path, argv: list[str]
-) -> int:
-    for job, failure in zip(jobs, failures, strict=True):
-        if failure:
-            complain(failure if len(jobs) == 1 else f"{job.title}: {failure}")
-    folders = {job.folder for job in jobs}
-    failed = {job.folder for job, failure in zip(jobs, failures, strict=True) if failure}
+def _conclude(jobs: Sequence[Job], endings: Sequence[Ending], out: Path, argv: list[str]) -> int:
+    runs, failed = {job.folder: job.design for job in jobs}, set()
+    for job, ending in zip(jobs, endings, strict=True):
+        if isinstance(ending, str):
+            complain(ending if len(jobs) == 1 else f"{job.title}: {ending}")
+            failed.add(job.folder)
     if failed:
         with suppress(OSError):
             out.rmdir()  # Only if nothing was written.
         if out.exists():
             warn(
-                f"{len(failed)} of {counted(len(folders), 'run')} failed; what finished is in "
+                f"{len(failed)} of {counted(len(runs), 'run')} failed; what finished is in "
                 f"{out}. To try again, run:\n  banditinf {shlex.join(argv)}"
             )
         return 2
-    logs = sum(len(job.replications) for job in jobs)
-    total = sum({job.folder: job.design.replications for job in jobs}.values())
+    written = sum(map(int, endings))
+    skipped = sum(len(job.replications) for job in jobs) - written
+    replications = counted(sum(design.replications for design in runs.values()), "replication")
     print(
-        f"{counted(len(folders), 'run')} of {counted(total, 'replication')} in all, with "
-        f"{counted(logs, 'log')} stored."
+        f"{counted(len(runs), 'run')}, {replications}: wrote {counted(written, 'log')}"
+        + (f", and skipped {skipped:,} already finished." if skipped else ".")
     )
-    print(f"Next: banditinf report {shlex.quote(str(out))}")
     print(out)
     return 0

@@ -28,11 +28,13 @@ class _Block:
     """e_t(x_s, ·) for every t and a stretch of s, and what estimators share of it: all (T, n)."""
 
     def __init__(self, log: BanditLog, rows: slice, upto: Matrix) -> None:
-        self.rows, self.upto, self.actions = rows, upto, log.actions[rows]
+        # The checkpoints that fall after the block's first round are the ones that it affects.
+        self.live = slice(int(np.count_nonzero(upto[:, rows.start] == 0)), None)
+        self.rows, self.upto, self.actions = rows, upto[self.live], log.actions[rows]
         self.own = np.arange(len(self.actions))
         self.chances = _chances(log, rows)
         logged = self.chances[rows.start + self.own, self.own, self.actions]
-        if not np.allclose(logged, log.propensities[rows], rtol=1e-3, atol=0):
+        if not np.abs(logged / log.propensities[rows] - 1).max() < 1e-3:
             raise SettingError(
                 "the policy's history does not reproduce the logged propensities, so it is not "
                 "the policy that made this log, or the rounds are in another order."
@@ -60,7 +62,10 @@ class _Block:
     @cached_property
     def later_chances(self) -> tuple[Matrix, Matrix]:
         """e_t(x_s, A_s) and its inverse from this block's first round on, and 0 unless s < t."""
-        chances = self.chances[self.rows.start :, self.own, self.actions]
+        later = self.chances[self.rows.start :]
+        chances = later[:, :, 0] * (self.actions == 0)
+        for arm in range(1, later.shape[2]):
+            chances += later[:, :, arm] * (self.actions == arm)
         inverses = self.only_later(1 / chances)
         return self.only_later(chances), inverses
 
@@ -93,8 +98,9 @@ class _Contextual(Stabilizer):
     def add(self, block: _Block) -> None:
         weights, totals = block.weights(self.table, self.kind)
         own = weights[block.rows.start + block.own, block.own] * self.scores[block.rows]
-        self.sums[0, :, block.rows] = block.upto[:, block.rows] * own / totals
-        self.sums[1] += (self.sums[0, :, block.rows] / totals) @ weights.T
+        terms = block.upto[:, block.rows] * own / totals
+        self.sums[0, block.live, block.rows] = terms
+        self.sums[1, block.live] += (weights @ (terms / totals).T).T
 
     def result(self, checkpoint: int) -> tuple[float, float]:
         own, expected = self.sums[:, checkpoint, : self.checkpoints[checkpoint]]
@@ -165,7 +171,7 @@ def stabilizer(
 def feed(log: BanditLog, stabilizers: Sequence[Stabilizer], checkpoints: Indices) -> None:
     """Replay the policy once, for all of `stabilizers`."""
     upto = (np.arange(len(log)) < checkpoints[:, None]).astype(float)
-    for rows in blocks(len(log), size=32):
+    for rows in blocks(len(log), size=64):
         block = _Block(log, rows, upto)
         for each in stabilizers:
             each.add(block)

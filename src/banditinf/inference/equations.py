@@ -31,6 +31,12 @@ class Equation(ABC):
     def solve(self, weights: Vector) -> Vector:
         """The root, or an `EstimationError`."""
 
+    def solve_fully(self, weights: Vector) -> tuple[Vector, Matrix, Matrix]:
+        """The root, with the bread there and its inverse."""
+        theta = self.solve(weights)
+        bread = self.bread(theta, weights)
+        return theta, bread, invert(bread)
+
     def is_indefinite(self, bread: Matrix) -> bool:
         """Whether a bread that should be positive definite is not."""
         return False
@@ -89,15 +95,19 @@ class RegressionEquation(Equation):
         return np.asarray(product - np.dot(vectors, self.error_covariance))
 
     def solve(self, weights: Vector) -> Vector:
-        inverse = invert(self.bread(np.zeros(self.x.shape[1]), weights))
+        return self.solve_fully(weights)[0]
+
+    def solve_fully(self, weights: Vector) -> tuple[Vector, Matrix, Matrix]:
+        bread = self.bread(np.zeros(self.x.shape[1]), weights)  # The same at every θ.
+        inverse = invert(bread)
         theta = inverse @ ((weights * self.y) @ self.x)
         if len(theta) == 1:
-            return theta
+            return theta, bread, inverse
         # One step of refinement wins back the digits that the normal equations lose.
         total = (weights * (self.y - self.x @ theta)) @ self.x
         if self.error_covariance is not None:
             total += weights.sum() * self.error_covariance @ theta
-        return np.asarray(theta + inverse @ total)
+        return theta + inverse @ total, bread, inverse
 
     def is_indefinite(self, bread: Matrix) -> bool:
         if self.error_covariance is None:

@@ -1,6 +1,7 @@
 """Matrix helpers."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,11 +22,12 @@ def invert(matrix: Matrix) -> Matrix:
     if matrix.shape == (1, 1) and 0 < abs(matrix[0, 0]) < np.inf:
         return 1 / matrix
     scale = np.sqrt(np.abs(np.diag(matrix)))
-    scale = np.outer(*2 * [np.where(scale > 0, scale, 1)])
-    if np.isfinite(matrix).all():
-        sizes = np.linalg.svd(matrix / scale, compute_uv=False)
-        if sizes[-1] > 1e-13 * sizes[0]:
-            return np.asarray(np.linalg.inv(matrix / scale) / scale)
+    scale[scale == 0] = 1
+    scale = scale[:, None] * scale
+    with suppress(np.linalg.LinAlgError):
+        inverse = np.linalg.inv(scaled := matrix / scale)
+        if np.abs(inverse).max() * np.abs(scaled).max() < 1e12:  # About the condition number.
+            return np.asarray(inverse / scale)
     raise SingularMatrixError(
         "the Jacobian is singular, so the rows cannot tell the terms apart. Use fewer contexts, "
         "or merge rare categories."

@@ -57,10 +57,9 @@ Outcome = Root | EstimationError
 def find_root(
     equation: Equation, rows: Indices | slice, weights: Vector, importance: Vector | None = None
 ) -> Root:
-    theta = equation.solve(weights)
-    bread = equation.bread(theta, weights)
+    theta, bread, inverse = equation.solve_fully(weights)
     importance = weights if importance is None else importance
-    inverse, indefinite = invert(bread), equation.is_indefinite(bread)
+    indefinite = equation.is_indefinite(bread)
     return Root(equation, rows, weights, importance, theta, bread, inverse, indefinite)
 
 

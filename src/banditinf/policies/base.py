@@ -36,6 +36,9 @@ class Policy(ABC):
     context_free: ClassVar[bool] = False
     """Whether `allocate` ignores the context."""
 
+    _allocate_pairs: ClassVar[Any] = None
+    """A shortcut for replays: `allocate` for two arms, at the contexts (d, n) all at once."""
+
     def __post_init__(self) -> None:
         checks.number("policy.floor", self.floor, least=0)
         checks.number("policy.floor_decay", self.floor_decay, least=0)

@@ -17,8 +17,7 @@ def apply_floor(p: Vector, floor: float) -> None:
     """
     arms = len(p)
     if arms == 2:
-        p[0] = min(max(p[0], floor), 1.0 - floor)
-        p[1] = min(max(p[1], floor), 1.0 - floor)
+        p[0], p[1] = floor_of_two(p[0], floor), floor_of_two(p[1], floor)
         return
     shift, free_before = 0.0, arms
     while True:  # Raising ν can push more arms onto the floor; this ends within K passes.
@@ -32,6 +31,12 @@ def apply_floor(p: Vector, floor: float) -> None:
         shift, free_before = (mass + (arms - free) * floor - 1.0) / free, free
     for arm in range(arms):
         p[arm] = max(p[arm] - shift, floor)
+
+
+@compiled
+def floor_of_two(p: float, floor: float) -> float:
+    """With two arms, the projection is just clamping."""
+    return min(max(p, floor), 1.0 - floor)
 
 
 def floored(probabilities: Matrix, floor: float) -> Matrix:

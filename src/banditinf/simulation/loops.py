@@ -12,9 +12,10 @@ import numba
 import numpy as np
 
 from banditinf.arrays import Indices, Matrix, Tensor, Vector
+from banditinf.errors import SettingError
 from banditinf.jit import compiled, is_compiled, kernel
 from banditinf.policies.base import Policy, Problem
-from banditinf.policies.floor import apply_floor
+from banditinf.policies.floor import apply_floor, floor_of_two
 
 _BUILDING = threading.Lock()
 
@@ -40,20 +41,28 @@ def runs_compiled(policy: Policy) -> bool:
 
 
 def loops_for(policy: Policy, problem: Problem) -> Loops:
+    pairs = policy._allocate_pairs if problem.arms == 2 else None
+    parts = policy.allocate, policy.update, pairs, problem.arms, problem.dim
     if not runs_compiled(policy):
-        return _write_loops(policy.allocate, policy.update, problem.arms, problem.dim)
-    state_type = str(numba.typeof(policy.start(problem)))
+        return _write_loops(*parts)
+    try:
+        state_type = str(numba.typeof(policy.start(problem)))
+    except ValueError:
+        raise SettingError(
+            f"{type(policy).__name__} is compiled, so its start() must return an array, or a "
+            "tuple of arrays and numbers. Or remove @compiled to run it as plain Python."
+        ) from None
     with _BUILDING:
-        return _compile(policy.allocate, policy.update, problem.arms, problem.dim, state_type)
+        return _compile(state_type, *parts)
 
 
 @functools.cache
-def _compile(allocate: Any, update: Any, arms: int, dim: int, state_type: str) -> Loops:
-    play, replay = _write_loops(allocate, update, arms, dim)
+def _compile(state_type: str, *parts: Any) -> Loops:
+    play, replay = _write_loops(*parts)
     return Loops(kernel(play, state_type), kernel(replay, state_type))
 
 
-def _write_loops(allocate: Any, update: Any, arms: int, dim: int) -> Loops:
+def _write_loops(allocate: Any, update: Any, pairs: Any, arms: int, dim: int) -> Loops:
     """The loops for one policy and one shape. Fixed sizes let the compiler unroll the policy."""
 
     def play(
@@ -98,13 +107,22 @@ def _write_loops(allocate: Any, update: Any, arms: int, dim: int) -> Loops:
         p = np.empty(arms)
         if contexts.shape[1] != dim or probes.shape[1] != dim:
             return
-        learned = 0
+        learned, columns = 0, probes.T.copy()
         for i in range(len(when)):
             while learned < seen[when[i]]:
                 s = learned
                 update(state, s + 1, contexts[s], actions[s], rewards[s], propensities[s])
                 learned += 1
             floor = floors[when[i]]
+            if pairs is not None:
+                first, second = out[0, i], out[1, i]
+                pairs(state, columns, first, second)
+                for j in range(len(first)):
+                    first[j], second[j] = (
+                        floor_of_two(first[j], floor),
+                        floor_of_two(second[j], floor),
+                    )
+                continue
             for j in range(len(probes)):
                 allocate(state, learned + 1, probes[j], p)
                 apply_floor(p, floor)

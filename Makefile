@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+STUDIES := instability coverage noisy_context ope
+QUICK := horizon=300 replications=40
+
+.PHONY: demo test lint bench paper paper-quick
+
+demo: $(VENV)/.base
+	$(BIN)/banditinf run -m env=nc_hard1,ms_neural policy=random,ridge_softmax,mab_eg \
+		replications=400 keep_logs=20 out=outputs/demo
+	$(BIN)/banditinf report outputs/demo
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n auto
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.bench
+	$(BIN)/python scripts/bench.py
+
+# `make paper BANK=FILE` uses the real HeartSteps rows. Finished studies are skipped.
+paper paper-quick: $(VENV)/.base
+	for study in $(STUDIES); do \
+		$(BIN)/banditinf run experiment=$$study $(SIZE) out=outputs/$@/$$study || exit; \
+	done
+	$(BIN)/banditinf run experiment=heartsteps $(SIZE) \
+		$(if $(BANK),"env.bank=$(BANK)") out=outputs/$@/heartsteps$(if $(BANK),_bank)
+	$(BIN)/banditinf report outputs/$@
+
+paper-quick: SIZE = $(QUICK)
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@ $(VENV)/.base
