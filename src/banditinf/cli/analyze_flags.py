@@ -27,7 +27,7 @@ from banditinf.log import BanditLog
 from banditinf.tables.delimited import decode
 from banditinf.tables.table import fold
 
-_PLAIN_TARGETS = {"mean": Mean, "projection": Projection, "logistic": Logistic, "poisson": Poisson}
+_PLAIN_TARGETS = {each.name: each for each in (Mean(), Projection(), Logistic(), Poisson())}
 _METHOD = ["estimator", "interval", "model", "bread", "weights", "contextual", "floor_decay"]
 
 
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         arguments = parser.add_argument_group(title)
 
         def add(flag: str, metavar: str | None, help: str, **options: Any) -> None:
-            named = {"metavar": metavar} if metavar else {"action": "store_true"}
+            named: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true"}
             arguments.add_argument(flag, help=help, **named | options)
 
         return add
@@ -133,7 +133,7 @@ def target(args: argparse.Namespace, log: BanditLog) -> Target:
     if name == "ope":
         specs = args.target_policy or ["uniform"]
         return PolicyValue(specs[0] if len(specs) == 1 else {spec: spec for spec in specs})
-    return _PLAIN_TARGETS[name]()
+    return _PLAIN_TARGETS[name]
 
 
 def method(args: argparse.Namespace) -> dict[str, Any]:

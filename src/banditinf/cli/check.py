@@ -71,14 +71,14 @@ def _arms(result: Check) -> pd.DataFrame:
 
 
 def _evidence(result: Check, figure: Path) -> dict[str, Any]:
-    points = result.fixed_points
+    points = [p._asdict() | {"attracts": p.attracts} for p in result.fixed_points or ()]
     return result.verdict._asdict() | {
         "remedy": result.remedy,
         "horizon": result.design.horizon,
         "replications": result.design.replications,
         "arms": _arms(result).to_dict("records"),
         "cost": result.cost.to_dict("records"),
-        "fixed_points": points and [p._asdict() | {"attracts": p.attracts} for p in points],
+        "fixed_points": None if result.fixed_points is None else points,
         "warnings": result.notes,
         "figure": str(figure),
     }

@@ -87,7 +87,7 @@ def _new_jobs(points: Sequence[Composed], catalog: Catalog) -> tuple[Path, list[
 def _shards(point: Composed, catalog: Catalog) -> Iterator[dict[str, Any]]:
     """The point's config, with its analyses. `shards` without `shard` stands for all of them."""
     config = point.config | {"analyses": _analyses(point.config, catalog)}
-    Layout.of(config["study"])
+    Layout.of(point.config["study"])
     if config["shards"] is None or config["shard"] is not None:
         yield config
     else:

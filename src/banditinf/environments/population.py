@@ -1,16 +1,20 @@
 """A population as weighted points, and a target's true value in it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import scipy.special
 
 from banditinf.arrays import Matrix, Vector
+from banditinf.inference.equations import Equation
+from banditinf.inference.linalg import blocks
 from banditinf.inference.targets import Target
 from banditinf.log import BanditLog
 
-_MOST_POINTS = 4_000_000
+_MOST_POINTS = 1_000_000
+_SAMPLE = 20_000
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Population:
     def truth(self, target: Target, terms: tuple[str, ...]) -> Matrix:
         """The root of E g(X, Y(a); θ) = 0 for each arm, (K, d)."""
         arms = tuple(map(str, range(self.outcomes.shape[1])))
-        nodes = 1 if target.is_linear else int(np.clip(_MOST_POINTS // len(self.contexts), 8, 64))
+        nodes = 1 if target.is_linear else int(np.clip(_MOST_POINTS // len(self.contexts), 12, 64))
         roots = []
         for arm in range(len(arms)):
             rewards, chances = self.rewards(arm, nodes)
@@ -53,9 +57,27 @@ class Population:
                 rewards=rewards.ravel(),
                 propensities=np.ones(len(weights)),
             )
-            equation = target.equations(points)(arm, slice(None), points.rewards)
-            roots.append(equation.solve(weights))
+            equations = partial(target.equations(points), arm)
+            if target.is_linear or len(weights) < 4 * _SAMPLE:
+                roots.append(equations(slice(None), points.rewards).solve(weights))
+            else:
+                roots.append(_refined_root(equations, points.rewards, weights))
         return np.array(roots)
+
+
+def _refined_root(equations: Callable[..., Equation], rewards: Vector, weights: Vector) -> Vector:
+    """Solve on a sample, then correct with its Jacobian, which is too slow to take on all points."""
+    picked = np.random.default_rng(0).choice(len(weights), _SAMPLE, p=weights / weights.sum())
+    sample, whole = equations(picked, rewards[picked]), equations(slice(None), rewards)
+    theta, _, inverse = sample.solve_fully(np.full(_SAMPLE, 1 / _SAMPLE))
+    for _ in range(20):
+        step = inverse @ sum(
+            weights[rows] @ whole.scores(theta, rows) for rows in blocks(len(weights))
+        )
+        theta = theta + step
+        if np.abs(step).max() <= 1e-8 * np.abs(theta).max():
+            return theta
+    return whole.solve(weights)
 
 
 @cache

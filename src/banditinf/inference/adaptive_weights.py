@@ -140,24 +140,26 @@ class _Cadr(Stabilizer):
         later += (np.stack([direct, direct**2]) * inverse_p) @ chances.T
         later[1] += inverses @ (correction**2 * inverse_p)
 
-    def result(self, checkpoint: int) -> tuple[float, float]:
-        rounds = self.checkpoints[checkpoint]
+    def weights(self, rounds: int) -> Vector:
+        """h_t = 1 / σ_t for the first `rounds` rounds, or 0."""
         direct, correction = (part[: rounds - 1] for part in self.parts)
-        constants = (
+        fixed = (
             np.stack([correction, 2 * direct * correction]) / self.log.propensities[: rounds - 1]
         )
-        first, second = (self.sums[:, 1:rounds] + constants.cumsum(axis=1)) / np.arange(1, rounds)
-        variances = second - first**2
-        counted = (np.arange(2, rounds + 1) > BURN_IN) & (variances > 1e-12 * second)
-        if not counted.any():
+        first, second = (self.sums[:, 1:rounds] + fixed.cumsum(axis=1)) / np.arange(1, rounds)
+        variances = np.r_[0, np.where(second - first**2 > 1e-12 * second, second - first**2, 0)]
+        variances[:BURN_IN] = 0
+        return np.asarray(np.where(variances > 0, variances, np.inf) ** -0.5)
+
+    def result(self, checkpoint: int) -> tuple[float, float]:
+        weights = self.weights(self.checkpoints[checkpoint])
+        if not (total := float(weights.sum())):
             raise BurnInError(
                 f"cadr needs rewards that vary, and more than its burn-in of {BURN_IN} rounds. "
                 "Use dr on a log this short."
             )
-        weights = variances[counted] ** -0.5
-        return weights @ self.scores[1:rounds][counted] / weights.sum(), len(
-            weights
-        ) / weights.sum() ** 2
+        estimate = weights @ self.scores[: len(weights)] / total
+        return float(estimate), int(np.count_nonzero(weights)) / total**2
 
 
 def stabilizer(

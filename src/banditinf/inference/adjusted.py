@@ -87,7 +87,7 @@ class Adjusted(Spread):
         direction = (self.plain.matrix @ combination).reshape(-1, self.size)
         by_arm = combination.reshape(-1, self.size)
         pieces = []
-        for arm in np.flatnonzero(by_arm.any(axis=1)):
+        for arm in np.flatnonzero(by_arm.any(axis=1)).tolist():
             if isinstance(root := self.outcomes[arm], Root):
                 pieces.append(self._piece(root, by_arm[arm], direction[arm]))
         total = by_arm.ravel() @ direction.ravel()
@@ -97,7 +97,9 @@ class Adjusted(Spread):
         influence, share, expected = (np.vstack(pieces) if independent else np.sum(pieces, 0)).T
         variance = influence @ influence
         lost = self.size * len(pieces) if independent else 1
-        df = min(expected.sum() ** 2 / (expected @ expected), np.count_nonzero(expected) - lost)
+        df = min(
+            expected.sum() ** 2 / (expected @ expected), int(np.count_nonzero(expected)) - lost
+        )
         skewness = influence**2 @ influence / variance**1.5
         return variance, max(df, 1.0), skewness, influence @ share / total / variance**0.5
 

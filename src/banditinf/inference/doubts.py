@@ -1,8 +1,10 @@
 """Reasons to doubt a result, in plain words."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from banditinf.arrays import Indices, Mask, Vector
@@ -27,7 +29,7 @@ def doubts(log: BanditLog, request: Request, solution: Solution) -> Iterator[str
     yield from _implausible_ratios(log, request)
     yield from _dropped_rows(log)
     yield from _few_rows(log)
-    yield from _constant_rewards(log, request, solution)
+    yield from _constant_rewards(log, request)
     yield from _few_clusters(log)
     yield from _method(log, request, solution)
     if request.method.interval != "anytime":
@@ -50,7 +52,7 @@ def implausible_weights(log: BanditLog) -> Iterator[str]:
         )
 
 
-def _far_from_one(totals: Vector, squares: Vector, rounds: int) -> Mask:
+def _far_from_one(totals: NDArray[Any], squares: NDArray[Any], rounds: int) -> Mask:
     means = totals / rounds
     errors = np.sqrt(np.maximum(squares - 2 * totals + rounds, 0)) / rounds
     # Weights are skewed: a low mean comes with a low standard error. The log scale allows for it.
@@ -91,7 +93,7 @@ def _few_rows(log: BanditLog) -> Iterator[str]:
         )
 
 
-def _constant_rewards(log: BanditLog, request: Request, solution: Solution) -> Iterator[str]:
+def _constant_rewards(log: BanditLog, request: Request) -> Iterator[str]:
     by_arm = rows_by_arm(log)
     flat = np.array([len(rows) > 0 and np.ptp(log.rewards[rows]) == 0 for rows in by_arm])
     if flat.any() and request.method.interval != "anytime":

@@ -24,8 +24,8 @@ class Record:
 
     def add(self, errors: Matrix, weights: Vector) -> None:
         self.losses += errors**2 @ weights
-        self.weight += weights.sum()
-        self.squared_weight += weights @ weights
+        self.weight += float(weights.sum())
+        self.squared_weight += float(weights @ weights)
 
     def trust(self) -> Vector:
         best = self.losses.min()

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 from scipy.special import ndtri
 
 from banditinf.reports.style import GUIDE, PALETTE, add_legend, add_notes, log_axis, looks, styled
@@ -40,12 +41,12 @@ def check_figure(check: Check) -> Figure:
     for number, (arm, color) in enumerate(zip(check.arms[:_MOST_ARMS], PALETTE, strict=False)):
         spread.plot(check.rounds, arm.spread.curve, color=color, label=f"arm {number}")
         movement.plot(check.rounds[-len(arm.movement.curve) :], arm.movement.curve, color=color)
-    spread.set(title="Spread across replications", ylim=(0, None))
+    spread.set(title="Spread across replications", ylim=(0, 1.3 * spread.get_ylim()[1]))
     movement.set(title="Movement within a replication", ylim=(0, None))
-    spread.legend(ncols=-(-min(len(check.arms), _MOST_ARMS) // 5))
+    spread.legend(ncols=2 + (len(check.arms) > 4), loc="upper center", handlelength=1)
     for axis in (paths, spread, movement):
-        axis.set_xlabel("Round")
-        log_axis(axis, "x")
+        axis.set(xlabel="Round", xscale="log")
+        axis.xaxis.set_major_formatter(EngFormatter(sep=""))
     _least_normal(qq, check)
     add_notes(figure, check.notes)
     return figure

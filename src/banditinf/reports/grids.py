@@ -16,7 +16,7 @@ _ACROSS = 5
 
 @dataclass(frozen=True)
 class Grid:
-    """Which column of a table gives the colour, and whether the rows split by method too."""
+    """Which column of a table gives the colour, and whether the rows are methods."""
 
     series: str
     rows_by_method: bool = False
@@ -28,14 +28,19 @@ class Grid:
         labels: tuple[str, str],
         share_y: bool,
     ) -> tuple[Figure, list[Axes]]:
-        table = table.assign(row=self._row_names(table))
+        names = "arm " + table["arm"].str.replace(" - ", " − ") + ", " + table["term"]
+        table = table.assign(quantity=names.replace("arm policy, value", "policy value"))
+        methods = table["method"].str.replace(" ", "\n", n=1)
+        table["row"] = methods if self.rows_by_method else table["quantity"]
         panels, rows = list(table["environment"].unique()), list(table["row"].unique())
         across, series = min(len(panels), _ACROSS), looks(table[self.series])
         down = len(rows) * -(-len(panels) // across)
         if len(panels) == 1:
             across, down = len(rows), 1
         width = 2.6 if across <= 3 else 1.95
-        figure = Figure(figsize=(max(4.2, 0.6 + width * across), 0.8 + 0.82 * width * down))
+        figure = Figure(
+            figsize=(max(4.2, 0.6 + width * across), 0.8 + max(2.3, 0.82 * width * down))
+        )
         grid = figure.subplots(down, across, sharey=share_y, squeeze=False)
         used = []
         for (panel, row), cell in table.groupby(["environment", "row"], sort=False):
@@ -45,23 +50,22 @@ class Grid:
             for name, offset in zip(series, _offsets(len(series)), strict=True):
                 plot(axis, cell[cell[self.series] == name], series[name], offset)
             if len(panels) == 1:
-                axis.set_title(f"{panel}\n{row}")
+                axis.set_title(
+                    f"{panel}\n{row}" + f"\n{cell['quantity'].iloc[0]}" * self.rows_by_method
+                )
             else:
                 axis.set_title(panel.replace(" ", "\n", 1) if line == 0 else "")
-                axis.set_ylabel(row if column == 0 else "")
+                axis.set_ylabel(row if column == 0 and len(rows) > 1 else "")
             used.append(axis)
         for axis in grid.flat:
             axis.set_visible(axis in used)
         figure.supxlabel(labels[0])
-        figure.supylabel(labels[1])
+        only = table["quantity"].iloc[0] if table["quantity"].nunique() == 1 else None
+        figure.supylabel(
+            f"{labels[1]}\n({only})" if only and len(panels) > 1 else labels[1], ha="center"
+        )
         add_legend(figure, series)
         return figure, used
-
-    def _row_names(self, table: pd.DataFrame) -> pd.Series:
-        names = ("arm " + table["arm"] + ", " + table["term"]).replace(
-            "arm policy, value", "policy value"
-        )
-        return names + "\n" + table["method"] if self.rows_by_method else names
 
 
 @styled

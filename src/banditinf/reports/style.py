@@ -30,7 +30,7 @@ PALETTE = [
     "#882255",
     "#999933",
 ]
-GUIDE = {"color": "0.35", "linewidth": 0.8, "linestyle": (0, (4, 3)), "zorder": 1}
+GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.8, "linestyle": (0, (4, 3)), "zorder": 1}
 _MARKERS = "osD^vPX<>"
 _POLICIES = [
     *("ridge_softmax", "random", "sgd_softmax", "mab_eg", "linucb"),

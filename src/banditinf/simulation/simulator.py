@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numba.core.errors import NumbaError
+from numpy.typing import NDArray
 
 from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.environments.base import Environment
@@ -76,8 +78,8 @@ class Simulator:
         Those are positions in the log, in increasing order, and by default all of them.
         """
         when = np.arange(len(log)) if when is None else np.array(when, np.int64)
-        columns = log.contexts, log.actions, log.rewards, log.propensities
-        rounds = Rounds(*map(_plain, columns), *self._schedule)  # type: ignore[call-arg]
+        columns = _plain(log.actions), _plain(log.rewards), _plain(log.propensities)
+        rounds = Rounds(_plain(log.contexts), *columns, *self._schedule)
         probes = _plain(np.asarray(contexts, float))
         if probes.ndim != 2 or probes.shape[1] != self.problem.dim:
             raise SettingError(f"contexts must be (n, {self.problem.dim}), not {probes.shape}.")
@@ -96,7 +98,7 @@ class Simulator:
             ) from None
 
 
-def _plain(array: Matrix) -> Matrix:
+def _plain(array: NDArray[Any]) -> NDArray[Any]:
     """Contiguous and writable, so that every call has the same types and compiles once."""
     return array if array.flags.c_contiguous and array.flags.writeable else array.copy(order="C")
 

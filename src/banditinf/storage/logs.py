@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import xxhash
+from numpy.typing import ArrayLike
 
 from banditinf.arrays import Indices, Vector
 from banditinf.log import BanditLog, log_columns
@@ -59,7 +60,7 @@ def read_log(path: Path, owner: str, dim: int, arms: int) -> Columns:
     return dict(zip(names, columns, strict=True))
 
 
-def checksum(columns: Iterable[Vector | Indices]) -> str:
+def checksum(columns: Iterable[ArrayLike]) -> str:
     digest = xxhash.xxh3_64()
     for column in columns:
         digest.update(np.ascontiguousarray(column).data)

@@ -116,7 +116,7 @@ def _observe(
             yield log
 
     batches = evaluator(replications, logs())
-    return np.array(traces, np.float32), batches  # type: ignore[return-value]
+    return np.array(traces, np.float32), batches
 
 
 def _weigh(verdict: Verdict, points: list[FixedPoint] | None, arms: list[ArmBehaviour]) -> Verdict:
@@ -147,7 +147,7 @@ def _alternatives(design: Design, catalog: Catalog) -> Iterator[tuple[Any, dict[
     temperatures = [policy.get("temperature", 0.5) * factor for factor in (2, 5, 10, 30, 100)]
     if "temperature" not in policy:
         switch = {"policy": "ridge_softmax"}
-        kept = {key: policy[key] for key in ("update_every", "burn_in") if key in policy}
+        kept: dict[str, Any] = {key: policy[key] for key in ("update_every", "burn_in")}
         defaults = catalog.defaults("policy", "ridge_softmax")
         kept["floor"] = min(defaults["floor"], 0.5 / design.environment(catalog).problem.arms)
         switch |= {f"policy.{key}": value for key, value in kept.items() if value != defaults[key]}

@@ -158,9 +158,9 @@ class Planner:
 
     def _shortfall(self, trials: _Trials, picks: Indices | slice = slice(None)) -> Vector:
         """Above 0 at the horizons where the goal is not met."""
-        if self.goal.power is not None:
-            return np.asarray(self.goal.power - trials.detected[picks].mean(axis=0))
-        return np.asarray(np.median(trials.widths[picks], axis=0) / self.goal.width - 1)
+        if self.goal.width is not None:
+            return np.asarray(np.median(trials.widths[picks], axis=0) / self.goal.width - 1)
+        return np.asarray(self.goal.power - trials.detected[picks].mean(axis=0))
 
     def _crossing(self, trials: _Trials, picks: Indices | slice = slice(None)) -> float | None:
         """The horizon from which the goal stays met. A tiny trial can meet it by undercovering."""

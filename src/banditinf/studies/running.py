@@ -133,7 +133,7 @@ def _refuse_other_settings(existing: RunFolder, config: Config) -> None:
 
 
 def _flatten(config: Config) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, dict) and key not in _NOT_THE_RUN:
             flat |= {key if name == "name" else f"{key}.{name}": v for name, v in value.items()}

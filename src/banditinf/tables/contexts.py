@@ -97,7 +97,7 @@ def _refuse_collinear(matrix: Matrix, names: Sequence[str]) -> None:
         raise DataError("a context is too large to square. Divide it by a power of ten.")
     scale = np.sqrt(np.diag(gram))
     if not scale.all():
-        raise DataError(f"context {names[scale.argmin()]!r} is always 0. Leave it out.")
+        raise DataError(f"context {names[int(scale.argmin())]!r} is always 0. Leave it out.")
     eigenvalues, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
     if eigenvalues[0] < 1e-12 * eigenvalues[-1]:
         involved = np.asarray(names)[np.abs(vectors[:, 0]) > 1e-4]

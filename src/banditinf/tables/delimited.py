@@ -58,7 +58,7 @@ def read_delimited(text: str) -> pd.DataFrame:
     names = _fit_names(names, [cells for _, cells in records[header + 1 :]])
     _refuse_open_quote(body[0], delimiter, skipped)
     frame = _parse(body[0], delimiter, len(names), skipped).set_axis(names, axis="columns")
-    frame.attrs["decimal"] = "." if delimiter == "," else _decimal_mark(frame)
+    frame.attrs["decimal"] = _decimal_mark(frame)
     return frame
 
 

@@ -92,16 +92,24 @@ def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
     clusters = None if roles.cluster is None else labels(table.column(roles.cluster))
     ranks = None if roles.order is None else time_ranks(table.column(roles.order))
 
-    needed = [(roles.action, actions), (roles.reward, rewards), *contexts]
+    needed: list[tuple[str, Vector | Labels]] = [
+        (roles.action, actions),
+        (roles.reward, rewards),
+        *contexts,
+    ]
     needed += [(name, numbers(table.column(name))) for name in roles.required]
     needed += [(name, numbers(table.column(name))) for name in _if_gaps(chances, roles)]
-    optional = [(roles.cluster, clusters), (roles.order, ranks)]
+    optional: list[tuple[str | None, Any]] = [(roles.cluster, clusters), (roles.order, ranks)]
     needed += [(name, values) for name, values in optional if name and values is not None]
     incomplete = _incomplete(table, needed, roles.drop_missing)
     if roles.drop_missing:
         removed["missing values"] = int(incomplete.sum())
     rows = _rows_in_order(incomplete, ranks)
-    after = {"reward": rewards, "action": actions, "propensity": chances.propensities}
+    after: dict[str, Any] = {
+        "reward": rewards,
+        "action": actions,
+        "propensity": chances.propensities,
+    }
     lost = {name: int(_gaps(values).sum()) for name, values in after.items()}
     tied = ranks is not None and bool((np.diff(ranks[rows]) == 0).any())
 

@@ -1,0 +1,94 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import banditinf as bi
+
+
+def test_policies_under_one_seed_see_the_same_contexts_and_noise():
+    first, second = (bi.simulate("ms_neural", p, 500, seed=3) for p in ("random", "linucb"))
+    same = first.actions == second.actions
+    assert_array_equal(first.contexts, second.contexts)
+    assert_array_equal(first.rewards[same], second.rewards[same])
+
+
+def test_seed_and_replication_are_not_interchangeable():
+    logs = [bi.simulate("ms_neural", "random", 20, *pair) for pair in [(0, 1), (1, 0), (0, 0)]]
+    assert len({log.rewards[0] for log in logs}) == 3
+
+
+def test_actions_are_drawn_from_the_logged_probabilities():
+    environment = bi.make_environment("ms_neural", theta=None, arms=4, dim=3)
+    log = bi.simulate(environment, "ridge_softmax", 40_000)  # Several strides of the loop.
+    assert_array_equal(log.propensities, log.probabilities[np.arange(len(log)), log.actions])
+    surprises = np.eye(4)[log.actions] - log.probabilities
+    assert np.all(np.abs(surprises.sum(axis=0)) < 4 * np.sqrt((surprises**2).sum(axis=0)))
+    assert_allclose(log.history(log.contexts[-1:])[-1, 0], log.probabilities[-1])
+
+
+def test_an_environment_with_the_wrong_shape_is_named():
+    class Flat(bi.Environment):
+        def draw(self, rng, rounds):
+            return rng.random(rounds), rng.random((rounds, 2))
+
+    with pytest.raises(bi.SettingError, match="Flat.draw must return"):
+        bi.simulate(Flat(), "random")
+
+
+POLICY = """
+import numpy as np, banditinf as bi
+from helper import share
+
+class Fixed(bi.Policy):
+    def start(self, problem):
+        return np.zeros(1)
+
+    @staticmethod
+    @bi.compiled
+    def allocate(state, t, x, out):
+        out[0], out[1] = share(), 1 - share()
+
+    @staticmethod
+    @bi.compiled
+    def update(state, t, x, arm, reward, propensity):
+        pass
+"""
+HELPER = "import banditinf as bi\n@bi.compiled\ndef share():\n    return {}\n"
+PLAY = """
+import banditinf as bi, mine
+print(bi.simulate("nc_hard1", mine.Fixed(), 5).probabilities[0, 0])
+"""
+
+
+def test_the_cache_is_shared_from_cold_reused_and_never_stale(tmp_path):
+    environment = os.environ | {
+        "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+        "NUMBA_DEBUG_CACHE": "1",
+    }
+
+    def start():
+        command = [sys.executable, "-B", "-c", PLAY]
+        return subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=-1, text=True)
+
+    (tmp_path / "mine.py").write_text(POLICY)
+    (tmp_path / "helper.py").write_text(HELPER.format(0.25))
+    for process in [start() for _ in range(3)]:
+        assert process.communicate()[0].split()[-1] == "0.25"
+    second = start().communicate()[0]
+    assert "data loaded" in second
+    assert "data saved" not in second
+    (tmp_path / "helper.py").write_text(HELPER.format(0.75))
+    assert start().communicate()[0].split()[-1] == "0.75"
+
+
+def test_it_runs_where_no_cache_can_be_written(tmp_path):
+    # The only place that numba may look is under a file, which fails even for root.
+    (tmp_path / "file").touch()
+    nowhere = {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
+    environment = os.environ | nowhere | {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    code = "import banditinf as bi; print(len(bi.simulate('nc_hard1', 'random', 7)))"
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"7"
