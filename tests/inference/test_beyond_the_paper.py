@@ -115,12 +115,10 @@ def test_anytime_bound_is_where_wealth_first_reaches_the_goal():
     log = bi.simulate("bernoulli", "linucb", 400)
     low, high = bi.estimate(log, bi.PolicyValue(), interval="anytime").conf_int(0.9).iloc[0]
     for mean, rewards in [(low, log.rewards), (1 - high, 1 - log.rewards)]:
-        values, wealth, squares = 0.5 * rewards / log.propensities, [1.0], 0.25
-        for t, value in enumerate(values, start=1):
-            bet = min(np.sqrt(2 * np.log(20) / (squares / t * t * np.log(1 + t))), 0.5 / mean)
-            wealth.append(wealth[-1] * (1 + bet * (value - mean)))
-            squares += (value - min(values[:t].mean(), 1)) ** 2
-        assert max(wealth) == pytest.approx(20, rel=1e-5)
+        gains = 0.5 * rewards / log.propensities / mean - 1
+        purses = [np.cumprod(1 + 0.9 / 1.8**k * gains) for k in range(16)]
+        wealth = np.average(purses, axis=0, weights=1 / np.arange(4, 20))
+        assert wealth.max() == pytest.approx(20, rel=1e-5)
 
 
 def test_anytime_intervals_only_shrink_and_follow_the_range():
