@@ -3,18 +3,23 @@
 import hashlib
 import inspect
 import sys
+import threading
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite.binding import get_host_cpu_features
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMPILED: set[Callable[..., Any]] = set()
+_SINGLE: dict[Callable[..., Any], Any] = {}
+_BUILDING = threading.Lock()
 
 
 def compiled(function: Function) -> Function:
@@ -43,6 +48,21 @@ def kernel(function: Function, variant: object = None) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder can hold the cache.
         return cast(Function, numba.njit(**options)(function))
+
+
+def single_kernel(function: Function) -> Function:
+    """The kernel of a module's function that always gets the same types, made on first use."""
+    with _BUILDING:
+        if function not in _SINGLE:
+            _SINGLE[function] = kernel(function)
+    return cast(Function, _SINGLE[function])
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """Contiguous and read-only, as arrays from files are, so that a kernel sees one type."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 def _ingredients(function: Callable[..., Any], seen: set[object]) -> Iterable[str]:

@@ -4,7 +4,9 @@ import argparse
 import errno
 import importlib
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import NoReturn
@@ -41,6 +43,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
+    sys.unraisablehook = _keep_interrupts
     with warnings.catch_warnings():
         warnings.simplefilter("always", BanditWarning)
         said: set[str] = set()
@@ -102,6 +105,14 @@ def _warn_once(message: str, said: set[str]) -> None:
     if message not in said:
         said.add(message)
         warn(message)
+
+
+def _keep_interrupts(event: "sys.UnraisableHookArgs") -> None:
+    """Ctrl-C is lost if it lands in one of the compiler's callbacks, so send it again."""
+    if event.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(event)
 
 
 def _stop(stop: KeyboardInterrupt) -> NoReturn:

@@ -66,7 +66,7 @@ class Population:
 
 
 def _refined_root(equations: Callable[..., Equation], rewards: Vector, weights: Vector) -> Vector:
-    """Solve on a sample, then correct with its Jacobian, which is too slow to take on all points."""
+    """Solve on a sample, then correct with its Jacobian, which is slow to take on all points."""
     picked = np.random.default_rng(0).choice(len(weights), _SAMPLE, p=weights / weights.sum())
     sample, whole = equations(picked, rewards[picked]), equations(slice(None), rewards)
     theta, _, inverse = sample.solve_fully(np.full(_SAMPLE, 1 / _SAMPLE))

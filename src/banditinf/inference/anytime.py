@@ -10,7 +10,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -69,11 +68,16 @@ class _Sequences(Intervals):
 
 def _lower_bound(values: Vector, alpha: float) -> float:
     """The largest mean that some round so far has rejected. Wealth falls as the mean rises."""
-    from scipy.optimize import brentq  # Slow to import.
+    # These are slow to import, and no other interval needs them.
+    from scipy.optimize import brentq
+
+    from banditinf.jit import single_kernel
 
     def excess(mean: float) -> float:
         # The root makes the log of wealth about linear in the mean, which speeds the search.
-        return float(_compiled_peak()(values, mean) ** 0.5 - math.log(2 / alpha) ** 0.5)
+        return float(
+            single_kernel(_log_peak_wealth)(values, mean) ** 0.5 - math.log(2 / alpha) ** 0.5
+        )
 
     if excess(1e-12) < 0:
         return 0.0
@@ -93,10 +97,3 @@ def _log_peak_wealth(values: Vector, mean: float) -> float:
         if not 0.0 < wealth < 1e100:  # Decided, either way.
             break
     return math.log(peak)
-
-
-@cache
-def _compiled_peak() -> Any:
-    from banditinf.jit import kernel  # Only this interval needs numba.
-
-    return kernel(_log_peak_wealth)

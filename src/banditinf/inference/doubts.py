@@ -22,6 +22,7 @@ FEW_ROWS = 30
 LARGE_SHARE = 0.1
 FEW_CLUSTERS = 40
 LATE_CHANGE = 1.5
+MOST_COMPARED = 1000
 
 
 def doubts(log: BanditLog, request: Request, solution: Solution) -> Iterator[str]:
@@ -179,7 +180,8 @@ def _too_narrow(log: BanditLog, solution: Solution) -> Iterator[str]:
     size = len(solution.values) // len(solution.outcomes)
     plain = sandwich(solution.outcomes, size, log.clusters)
     labels, combinations = with_contrasts(solution.readout, arms_of(solution.readout)[0])
-    widths = []
+    every = slice(None, None, 1 + len(labels) // MOST_COMPARED)
+    labels, combinations, widths = labels[every], combinations[every], []
     for spread in (plain, Adjusted(solution.outcomes, size, log.clusters, plain)):
         low, high = spread.intervals(combinations @ solution.values, combinations).bounds(0.95)
         widths.append(high - low)

@@ -1,12 +1,9 @@
 """The floor on each arm's probability."""
 
-from collections.abc import Callable
-from functools import cache
-
 import numpy as np
 
 from banditinf.arrays import Matrix, Vector
-from banditinf.jit import compiled, kernel
+from banditinf.jit import compiled, single_kernel
 
 
 @compiled
@@ -42,15 +39,10 @@ def floor_of_two(p: float, floor: float) -> float:
 def floored(probabilities: Matrix, floor: float) -> Matrix:
     """`apply_floor` for each row."""
     rows = np.array(probabilities, float, order="C")
-    _rows_kernel()(rows, float(floor))
+    single_kernel(_floor_rows)(rows, float(floor))
     return rows
 
 
 def _floor_rows(rows: Matrix, floor: float) -> None:
     for i in range(len(rows)):
         apply_floor(rows[i], floor)
-
-
-@cache
-def _rows_kernel() -> Callable[[Matrix, float], None]:
-    return kernel(_floor_rows)

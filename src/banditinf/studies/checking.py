@@ -53,7 +53,7 @@ def default_size(design: Design, catalog: Catalog) -> tuple[int, int]:
 
 
 def check(design: Design, analysis: Analysis, catalog: Catalog, workers: Workers) -> Check:
-    result = _check(design, analysis, catalog, workers)
+    result = examine(design, analysis, catalog, workers)
     if result.verdict.verdict != "unstable":
         return result
     for policy, overrides in _alternatives(design, catalog):
@@ -61,7 +61,7 @@ def check(design: Design, analysis: Analysis, catalog: Catalog, workers: Workers
         try:
             if _attracting(fixed_points(*candidate.parts(catalog))) > 1:  # No need to simulate.
                 continue
-            other = _check(candidate, None, catalog, workers)
+            other = examine(candidate, None, catalog, workers)
         except BanditError:
             continue
         if other.verdict.verdict == "stable":
@@ -69,7 +69,7 @@ def check(design: Design, analysis: Analysis, catalog: Catalog, workers: Workers
     return result
 
 
-def _check(design: Design, analysis: Analysis | None, catalog: Catalog, workers: Workers) -> Check:
+def examine(design: Design, analysis: Analysis | None, catalog: Catalog, workers: Workers) -> Check:
     environment, policy = design.parts(catalog)
     arms, dim = environment.problem[:2]
     rounds = stability.snapshots(design.horizon)

@@ -4,15 +4,12 @@ This is a shortcut for the commonest analysis. It marks any arm whose bread is n
 positive definite, and the general estimator then decides what happens there.
 """
 
-from functools import cache
-from typing import Any
-
 import numpy as np
 
 from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.inference.solutions import Request
 from banditinf.inference.targets import Mean, NoisyContext, PolicyValue, Projection
-from banditinf.jit import compiled, kernel
+from banditinf.jit import compiled, read_only, single_kernel
 from banditinf.log import BanditLog
 
 
@@ -45,23 +42,11 @@ class LinearSweep:
         if isinstance(self.target, PolicyValue):
             y = self.target.policies(log)["policy"].logged * y
         columns = map(
-            _read_only, (z, y, log.actions, log.propensities, self.error, self.checkpoints)
+            read_only, (z, y, log.actions, log.propensities, self.error, self.checkpoints)
         )
         out = np.empty((2, len(self.checkpoints), len(log.arms), self.size))
-        _kernel()(*columns, out)
+        single_kernel(_sweep)(*columns, out)
         return out.reshape(2, len(self.checkpoints), -1)
-
-
-def _read_only(array: Any) -> Any:
-    """Logs from files are read-only. Making all of them so gives the kernel one signature."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
-
-
-@cache
-def _kernel() -> Any:
-    return kernel(_sweep)
 
 
 def _sweep(

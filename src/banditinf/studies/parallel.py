@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 import time
@@ -55,8 +56,7 @@ class Workers:
     ) -> Iterator[Result]:
         """`task` on consecutive stretches of `items`, in order.
 
-        Threads serve compiled work. Long work that `needs_gil` goes to processes, so then `task`
-        must pickle.
+        Threads serve compiled work. Long work that `needs_gil` goes to processes, if it pickles.
         """
         with self.progress(title, len(items)) as advance, threadpool_limits(1):
             # The first item compiles and warms up. The second shows how long each one takes.
@@ -68,9 +68,12 @@ class Workers:
                 advance(1)
                 yield result
             rest = items[2:]
-            size = max(1, int(_CHUNK_SECONDS / (seconds or 1)))
+            spawn = (
+                needs_gil and seconds * len(rest) > _WORTH_PROCESSES_SECONDS and _may_spawn(task)
+            )
+            size = max(1, int(_CHUNK_SECONDS * (5 if spawn else 1) / (seconds or 1)))
             parts = [rest[start : start + size] for start in range(0, len(rest), size)]
-            if needs_gil and seconds * len(rest) > _WORTH_PROCESSES_SECONDS and _may_spawn():
+            if spawn:
                 results = self._spread(_processes, task, parts)
             else:
                 results = map(task, parts) if needs_gil else self._spread(_threads, task, parts)
@@ -118,7 +121,11 @@ def _processes(count: int) -> Executor:
     return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
 
 
-def _may_spawn() -> bool:
+def _may_spawn(task: object) -> bool:
+    try:
+        pickle.dumps(task)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
     return multiprocessing.current_process().name == "MainProcess"
 
 

@@ -1,0 +1,119 @@
+"""What the benchmarks compare against: plain NumPy, and peer libraries."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import statsmodels.api as sm
+from delicatessen import MEstimator
+from estimators.bandits import cs
+from mabwiser.mab import MAB, LearningPolicy
+
+import banditinf as bi
+from banditinf.simulation.simulator import generator
+
+
+def numpy_loop(environment: bi.Environment, rounds: int, floor: float = 0.05) -> None:
+    """Ridge softmax, a round at a time. Clamping stands in for the floor, which flatters it."""
+    rng = generator(0, 0)
+    (contexts, outcomes), uniforms = environment.draw(rng, rounds), rng.random(rounds)
+    arms, dim = outcomes.shape[1], contexts.shape[1]
+    grams, (moments, coefficients) = np.tile(np.eye(dim), (arms, 1, 1)), np.zeros((2, arms, dim))
+    log = np.empty((rounds, arms + 1))
+    for t, x in enumerate(contexts):
+        scores = coefficients @ x
+        odds = np.exp(scores - scores.max())
+        p = np.maximum(odds / odds.sum(), floor)
+        log[t, 1:] = p = p / p.sum()
+        log[t, 0] = arm = int(p[:-1].cumsum().searchsorted(uniforms[t]))
+        grams[arm] += np.outer(x, x)
+        moments[arm] += x * outcomes[t, arm]
+        coefficients[arm] = np.linalg.solve(grams[arm], moments[arm])
+
+
+def numpy_across(environment: bi.Environment, rounds: int, replications: int) -> None:
+    """Two-arm ridge softmax, with all replications taking each round together."""
+    rng, dim = generator(0, 0), environment.problem.dim
+    inverses, coefficients = (
+        np.tile(np.eye(dim), (2 * replications, 1, 1)),
+        np.zeros((2 * replications, dim)),
+    )
+    log, first = np.empty((rounds, 3, replications)), np.arange(replications)
+    for t in range(rounds):
+        x, outcomes = environment.draw(rng, replications)
+        gaps = np.einsum("ri,ri->r", coefficients[replications:] - coefficients[:replications], x)
+        second = (1 / (1 + np.exp(-gaps))).clip(0.05, 0.95)
+        arms = rng.random(replications) < second
+        rewards, rows = np.where(arms, outcomes[:, 1], outcomes[:, 0]), first + replications * arms
+        inverse, own = inverses.take(rows, axis=0), coefficients.take(rows, axis=0)
+        gain = np.einsum("rij,rj->ri", inverse, x)
+        step = gain / (1 + np.einsum("ri,ri->r", gain, x))[:, None]
+        coefficients[rows] = own + step * (rewards - np.einsum("ri,ri->r", own, x))[:, None]
+        inverses[rows] = inverse - np.einsum("ri,rj->rij", step, gain)
+        log[t] = arms, rewards, second
+
+
+def mabwiser(environment: bi.Environment, rounds: int) -> None:
+    contexts, outcomes = environment.draw(generator(0, 0), rounds)
+    bandit = MAB([0, 1], LearningPolicy.LinUCB(alpha=1, l2_lambda=1))
+    bandit.fit([0, 1], outcomes[0], contexts[:2])
+    for x, rewards in zip(contexts, outcomes, strict=True):
+        arm = bandit.predict([x])
+        bandit.partial_fit([arm], [rewards[arm]], [x])
+
+
+def draw_and_write(
+    environment: bi.Environment, rounds: int, replications: int, folder: Path
+) -> None:
+    """A log's random numbers and a file of its size, with no policy."""
+    whole = np.arange(rounds, dtype=np.int32)
+    for replication in range(replications):
+        rng = generator(0, replication)
+        (contexts, outcomes), uniforms = environment.draw(rng, rounds), rng.random(rounds)
+        columns = [whole, *contexts.T, whole, uniforms, uniforms, *outcomes.T]
+        table = pa.table({f"c{j}": column for j, column in enumerate(columns)})
+        plain = {"compression": "none", "use_dictionary": False, "write_page_checksum": True}
+        pq.write_table(table, folder / f"{replication}.parquet", **plain)
+
+
+def dense_aw(log: bi.BanditLog) -> tuple[float, float]:
+    """Contextual StableVar for the uniform policy, from a T × T × K table of probabilities."""
+    x, pulled = log.contexts, np.eye(2)[log.actions]
+    grams = np.einsum("ta,ti,tj->taij", pulled, x, x)
+    moments = np.einsum("ta,ti,t->tai", pulled, x, log.rewards)[..., None]
+    earlier = np.eye(x.shape[1]) + grams.cumsum(axis=0) - grams, moments.cumsum(axis=0) - moments
+    odds = np.exp(np.einsum("tai,si->ats", np.linalg.solve(*earlier)[..., 0], x, order="C"))
+    chances = (odds / odds.sum(axis=0)).clip(0.05, 0.95)
+    weights = 1 / np.sqrt((0.25 / chances).sum(axis=0))
+    weights /= weights.sum(axis=0)
+    terms = np.diag(weights) * 0.5 * log.rewards / log.propensities
+    return terms.sum(), np.linalg.norm(terms - weights @ terms)
+
+
+def statsmodels(frame: pd.DataFrame, context: list[str]) -> None:
+    for _, rows in frame.groupby("arm"):
+        x = np.c_[np.ones(len(rows)), rows[context]]
+        sm.WLS(rows["y"].to_numpy(), x, weights=1 / rows["p"].to_numpy()).fit(
+            cov_type="HC0"
+        ).conf_int()
+
+
+def delicatessen(frame: pd.DataFrame, context: list[str]) -> None:
+    for _, rows in frame.groupby("arm"):
+        x, y, p = (
+            np.c_[np.ones(len(rows)), rows[context]],
+            rows["y"].to_numpy(),
+            rows["p"].to_numpy(),
+        )
+        MEstimator(
+            lambda b, x=x, y=y, p=p: x.T * ((y - x @ b) / p), init=[0.0] * x.shape[1]
+        ).estimate()
+
+
+def vw_width(log: bi.BanditLog, target_chances: np.ndarray) -> float:
+    sequence = cs.Interval()
+    for row in np.c_[log.propensities, log.rewards, target_chances].tolist():
+        sequence.add_example(*row)
+    return float(np.ptp(sequence.get(0.05)))

@@ -1,0 +1,132 @@
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import reference, trial
+from numpy.testing import assert_allclose
+
+import banditinf as bi
+from banditinf.reports.tables import as_latex
+
+CONTEXT = ["jbsteps30pre.log", "home.location", "dosage"]
+HEARTSTEPS = {
+    "action": "send",
+    "reward": "jbsteps30.log",
+    "prob_treated": "prob_send",
+    "context": CONTEXT,
+    "where": "avail=True",
+    "drop_missing": True,
+}
+CASES = {
+    "right_to_work_mean": (
+        "right_to_work",
+        {"action": "arm", "reward": "reward", "propensity": "propensity"},
+    ),
+    "heartsteps_projection": ("heartsteps_trial", HEARTSTEPS),
+    "heartsteps_projection_clustered": ("heartsteps_trial", HEARTSTEPS | {"cluster": "user"}),
+    "open_bandit_uniform": (
+        "open_bandit_men",
+        {"action": "item_id", "reward": "click", "propensity": "propensity_score"},
+    ),
+}
+
+
+def flags(options):
+    values = {
+        k: ",".join(v) if isinstance(v, list) else "" if v is True else v
+        for k, v in options.items()
+    }
+    return " ".join(f"--{key.replace('_', '-')} {value}" for key, value in values.items())
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_real_logs_match_the_reference(cli, real_data, case):
+    (name, options), expected = CASES[case], reference("real_logs").query("case == @case")
+    path, valued = real_data / f"{name}.csv", case.startswith("open")
+    extra = "--target ope --target-policy uniform" if valued else "--baseline 0" * ("heart" in case)
+    found = cli(f"analyze {path} {flags(options)} {extra} --format json").json
+    log = bi.BanditLog.from_frame(pd.read_csv(path), **options)
+    fit = bi.estimate(log, bi.PolicyValue() if valued else None)
+    fit = fit.against(0, keep_arms=True) if "heart" in case else fit
+    for table in (pd.DataFrame(found["estimates"]), fit.tidy()):
+        assert (
+            table[["arm", "term"]].to_numpy().tolist()
+            == expected[["arm", "term"]].to_numpy().tolist()
+        )
+        assert_allclose(
+            table[["estimate", "std_error"]], expected[["estimate", "std_error"]], atol=1e-8, rtol=0
+        )
+    if valued:
+        assert "A few rows carry" in found["warnings"][0]
+        assert "never vary" in found["warnings"][1]
+
+
+def test_right_to_work_is_near_the_published_means(cli, real_data):
+    name, options = CASES["right_to_work_mean"]
+    ours = pd.read_csv(
+        io.StringIO(cli(f"analyze {real_data / name}.csv {flags(options)} --format csv").out)
+    )
+    published = pd.read_csv(real_data / "right_to_work_published.csv").query(
+        "topic == 'Right-to-work'"
+    )
+    assert_allclose(ours.estimate, published.set_index("arm").estimate[ours.arm], atol=0.005)
+
+
+def test_unavailable_heartsteps_rows_are_refused(cli, real_data):
+    options = {key: value for key, value in HEARTSTEPS.items() if key != "where"}
+    error = cli(f"analyze {real_data}/heartsteps_trial.csv {flags(options)}", code=2).err
+    assert "is 0 in 1,368 rows (first: line 16" in error
+    assert "--where avail=True" in error
+
+
+def test_users_text_stays_text_everywhere(cli):
+    names = {0: "=SUM(A1)", 1: r"<script>$\x$ & 5%_", 2: "[red]\x1b[2J"}
+    trial(arms=3).assign(arm=lambda f: f.arm.map(names)).to_csv("log.csv", index=False)
+    command = "analyze log.csv --action arm --reward y --propensity p --baseline '=SUM(A1)'"
+    shown = cli(f"{command} --report out/page.html").out
+    assert r"[red]\x1b[2J" in shown
+    assert "Joint test" in shown
+    page = Path("out/page.html").read_text()
+    assert "<script>" not in page
+    assert "&lt;script&gt;" in page
+    assert page.count("data:image/png") == 2
+    assert "\n'=SUM(A1)," in cli(f"{command} --format csv").out
+    assert r"\$\textbackslash{}x\$ \& 5\%\_" in as_latex(pd.DataFrame({"arm": [names[1]]}))
+
+
+@pytest.mark.parametrize(
+    ("options", "target", "method"),
+    [
+        ("--interval adjusted", bi.Mean(), {"interval": "adjusted"}),
+        ("--estimator augmented", bi.Mean(), {"estimator": "augmented"}),
+        (
+            "--interval anytime --reward-range -1,2",
+            bi.Mean(),
+            {"interval": "anytime", "reward_range": (-1, 2)},
+        ),
+        (
+            "--estimator hadad --weights two_point --floor-decay 0.5",
+            bi.Mean(),
+            {"estimator": "hadad", "weights": "two_point", "floor_decay": 0.5},
+        ),
+        ("--target ope --estimator cadr", bi.PolicyValue(), {"estimator": "cadr"}),
+        (
+            "--target-policy arm:1 --estimator aw --non-contextual",
+            bi.PolicyValue("arm:1"),
+            {"estimator": "aw", "contextual": False},
+        ),
+        ("--context x1 --target logistic", bi.Logistic(), {}),
+        ("--context x1 --error-variance x1=0.1", bi.NoisyContext({"x1": 0.1}), {}),
+        ("--context x1 --error-covariance error.csv", bi.NoisyContext([[0.1]]), {}),
+    ],
+)
+def test_a_shuffled_file_gives_what_the_simulated_log_does(cli, options, target, method):
+    log = bi.simulate(bi.make_environment("bernoulli"), "mab_ts", 300)
+    log.to_frame().sample(frac=1, random_state=0).to_csv("log.csv", index=False)
+    Path("error.csv").write_text(",x1\nx1,0.1\n")
+    columns = "--action action --reward reward --probabilities 0=p0,1=p1 --order t --context-free"
+    context = "--context x1 --target mean" * ("augmented" in options)
+    found = cli(f"analyze log.csv {columns} {options} {context} --format json").json
+    expected = bi.estimate(log, target, **method).conf_int()
+    assert_allclose(pd.DataFrame(found["estimates"])[["ci_low", "ci_high"]], expected, atol=1e-8)
