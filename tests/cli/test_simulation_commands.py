@@ -96,6 +96,12 @@ def test_a_sweep_names_its_runs_and_every_analysis_gets_its_own_file(cli):
     assert pd.read_parquet(f"{run}/summary").analysis.nunique() == 7
 
 
+def test_runs_that_differ_never_share_a_label(cli):
+    cli(f"run -m env=ms_neural env.theta=[1,2],null {SMALL} study.figures=[] out=r")
+    cli("report r")
+    assert pd.read_csv("r/report/summary.csv").environment.nunique() == 2
+
+
 def test_logs_and_estimates_do_not_depend_on_workers_or_keep_logs(cli):
     for out, options in {
         "a": "workers=1",

@@ -97,7 +97,7 @@ def test_separation_is_named(target, rewards):
 
 def test_a_context_that_is_constant_in_one_arm_is_singular():
     frame = trial().assign(x=lambda f: f.x * f.arm)
-    with pytest.raises(bi.SingularMatrixError, match="in arm '0'"):
+    with pytest.raises(bi.SingularMatrixError, match="in arm '0'.*'x'"):
         bi.estimate(as_log(frame, context="x"))
 
 

@@ -29,6 +29,7 @@ ANALYSIS_KEYS = (
     *("bread", "meat", "reward_range", "checkpoints"),
 )
 _UNNAMED = ("out", "workers", "shard", "shards", "hydra", "study")
+_ELSEWHERE = {"hydra.run.dir": "out=FOLDER", "hydra.sweep.dir": "out=FOLDER", "study": "study.KEY"}
 _EVERY_POLICY = ("floor", "floor_decay", "update_every", "burn_in")
 
 
@@ -97,7 +98,7 @@ def hydra_session() -> Iterator[None]:
         try:
             yield
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-            message = str(error).split("\n\nConfig search path")[0].strip()
+            message = str(error).split("Config search path")[0].replace("\t", "  ").strip()
             raise SettingError(message) from None
 
 
@@ -113,9 +114,10 @@ def hydra_arguments(overrides: Sequence[Override], catalog: Catalog) -> list[str
             catalog.file(key, override.value)
         if key.endswith(("._target_", ".name")) and key.startswith(GROUPS):
             raise SettingError(f"{key} cannot be overridden. Add a YAML file with --config-dir.")
+        if key in _ELSEWHERE:
+            raise SettingError(f"{key} cannot be set. Use {_ELSEWHERE[key]}.")
         # An option's own code says which settings it takes, and suggests the nearest.
-        force = "++" if "." in key and not key.startswith("hydra") else ""
-        force = "++" if key.isidentifier() and key not in GROUPS else force
+        force = "" if key in GROUPS or key.startswith("hydra") or "/" in key else "++"
         arguments.append(f"{force}{key}={override.text}")
     if catalog.config_dir:
         arguments.append(f"hydra.searchpath=[{quoted(f'file://{catalog.config_dir}')}]")

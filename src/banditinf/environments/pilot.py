@@ -45,10 +45,10 @@ class Pilot(ResampledEnvironment):
         checks.number("env.effect_scale", self.effect_scale)
         if not self.log.terms:
             raise SettingError("env=pilot needs a term. Give env.context or env.intercept=true.")
-        numbering = ", ".join(f"{arm} is {label!r}" for arm, label in enumerate(self.log.arms))
+        numbering = ", ".join(f"arm {arm} is {label!r}" for arm, label in enumerate(self.log.arms))
         note = (
             f"The environment treats a linear fit to {len(self.log):,} pilot rows as the truth, "
-            f"with effects scaled by {self.effect_scale:g}. Its arm {numbering}."
+            f"with effects scaled by {self.effect_scale:g}. Here {numbering}."
         )
         object.__setattr__(self, "terms", self.log.terms)
         object.__setattr__(self, "notes", (note,))

@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from banditinf.arrays import Indices, Matrix, Vector
-from banditinf.errors import EstimationError, SettingError
+from banditinf.errors import EstimationError, SettingError, SingularMatrixError
 from banditinf.inference.equations import ALL, MeanEquation
 from banditinf.inference.method import Method
-from banditinf.inference.roots import Outcome, Root, find_root, in_arm, rows_by_arm, unpulled
+from banditinf.inference.roots import Outcome, Root, find_root, rows_by_arm, unpulled
 from banditinf.inference.targets import Equations, Target
 from banditinf.log import BanditLog
+from banditinf.tables.contexts import collinear_terms
+from banditinf.text import counted, listing
 
 Solver = Callable[[BanditLog, Equations, Method, Matrix, int, Indices], Root]
 
@@ -27,8 +29,17 @@ def solve_arms(
         try:
             outcomes.append(solver(log, equations, method, predictions, arm, rows))
         except EstimationError as error:
-            outcomes.append(in_arm(error, log.arms[arm], len(rows)))
+            outcomes.append(_in_arm(error, log, arm, rows))
     return outcomes
+
+
+def _in_arm(error: EstimationError, log: BanditLog, arm: int, rows: Indices) -> EstimationError:
+    message = f"in arm {log.arms[arm]!r} ({counted(len(rows), 'row')}), {error}"
+    if isinstance(error, SingularMatrixError) and (
+        terms := collinear_terms(log.contexts[rows], log.terms)
+    ):
+        message += f" These are constant or collinear there: {listing(terms)}."
+    return type(error)(message)
 
 
 def _weighted(

@@ -15,7 +15,6 @@ from banditinf.errors import (
 from banditinf.inference.equations import ALL, Equation
 from banditinf.inference.linalg import invert
 from banditinf.log import BanditLog
-from banditinf.text import counted
 
 
 @dataclass(frozen=True)
@@ -75,10 +74,6 @@ def unpulled(label: str) -> UnpulledArmError:
         f"arm {label!r} was never pulled, so the log says nothing about it. Leave it out of "
         "--arms, or use a target policy that does not choose it."
     )
-
-
-def in_arm(error: EstimationError, label: str, pulls: int) -> EstimationError:
-    return type(error)(f"in arm {label!r} ({counted(pulls, 'row')}), {error}")
 
 
 def problem_of(outcome: Outcome, label: str) -> EstimationError | None:

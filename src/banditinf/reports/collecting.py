@@ -1,5 +1,6 @@
 """Gathering a study's results into labelled tables."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -26,7 +27,18 @@ def run_labels(runs: Sequence[StoredRun]) -> list[tuple[str, str]]:
     ]
     parts = zip(_apart([r.design.env for r in runs]), _apart(sizes), strict=True)
     environments = [" ".join(filter(None, pair)) for pair in parts]
-    return list(zip(environments, _apart([run.design.policy for run in runs]), strict=True))
+    labels = list(zip(environments, _apart([run.design.policy for run in runs]), strict=True))
+    logs = [
+        (label, run.folder.manifest["fingerprint"]) for label, run in zip(labels, runs, strict=True)
+    ]
+    # Runs with different logs must never share a label, whatever it is that differs.
+    clashing = {
+        label for label, count in Counter(label for label, _ in set(logs)).items() if count > 1
+    }
+    return [
+        (f"{label[0]} {run.folder.path.name}", label[1]) if label in clashing else label
+        for label, run in zip(labels, runs, strict=True)
+    ]
 
 
 def method_labels(analyses: Sequence[Analysis]) -> dict[str, str]:

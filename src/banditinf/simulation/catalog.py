@@ -64,7 +64,12 @@ class Catalog:
                 raise SettingError(
                     f"{group}={name} has no setting {key!r}. {suggestion(key, parameters)}"
                 )
-        built = factory(**{k: v for k, v in offered.items() if k in parameters} | arguments)
+        arguments = {key: value for key, value in offered.items() if key in parameters} | arguments
+        try:
+            inspect.signature(factory).bind(**arguments)
+        except TypeError as error:
+            raise SettingError(f"{group}={name} is {error}. Add it to its YAML file.") from None
+        built = factory(**arguments)
         if not isinstance(built, kind):
             raise SettingError(
                 f"the _target_ of {group}={name} must make a banditinf.{kind.__name__}, not "

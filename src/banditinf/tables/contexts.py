@@ -55,7 +55,12 @@ def context_matrix(
     matrix = np.empty((rows, len(names)), order="F")
     for position, (_, values) in enumerate(terms):
         matrix[:, position] = values
-    _refuse_collinear(matrix, names)
+    if involved := collinear_terms(matrix, names):
+        problem = "are collinear" if len(involved) > 1 else "is always 0"
+        raise DataError(
+            f"{listing(involved)} {problem} in the {counted(rows, 'row')} used, so not every term "
+            "can be estimated. Leave one out of --context, or centre one that barely varies."
+        )
     return matrix, names
 
 
@@ -89,20 +94,15 @@ def _refuse_numeric_id(column: Column, values: Vector) -> None:
         )
 
 
-def _refuse_collinear(matrix: Matrix, names: Sequence[str]) -> None:
-    if not names:
-        return
+def collinear_terms(matrix: Matrix, names: Sequence[str]) -> list[str]:
+    """Terms of which some combination is 0 in every row, or nearly. Empty if there are none."""
     gram = matrix.T @ matrix
     if not np.isfinite(gram).all():
         raise DataError("a context is too large to square. Divide it by a power of ten.")
     scale = np.sqrt(np.diag(gram))
     if not scale.all():
-        raise DataError(f"context {names[int(scale.argmin())]!r} is always 0. Leave it out.")
+        return [names[int(scale.argmin())]]
     eigenvalues, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
-    if eigenvalues[0] < 1e-12 * eigenvalues[-1]:
-        involved = np.asarray(names)[np.abs(vectors[:, 0]) > 1e-4]
-        raise DataError(
-            f"the terms {listing(involved)} are collinear in the {counted(len(matrix), 'row')} "
-            "used: one is a combination of the others, or nearly. Leave one out of --context, or "
-            "centre one that barely varies."
-        )
+    if not len(names) or eigenvalues[0] > 1e-12 * eigenvalues[-1]:
+        return []
+    return [name for name, weight in zip(names, vectors[:, 0], strict=True) if abs(weight) > 1e-4]

@@ -5,6 +5,7 @@ import csv
 import io
 import itertools
 import re
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 
@@ -14,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from banditinf.errors import DataError
+from banditinf.errors import BanditWarning, DataError
 from banditinf.text import counted
 
 _DELIMITERS = "\t;,|"  # On a tie the earlier wins: the later ones also occur inside values.
@@ -39,6 +40,9 @@ def decode(data: bytes) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and "\0" not in text:
+            message = "The file is not UTF-8, so it was read as Windows-1252. Check its accents."
+            warnings.warn(message, BanditWarning, stacklevel=2)
         return re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
     raise DataError("it is cut off, or is not text in a known encoding. Save it as UTF-8 CSV.")
 
