@@ -62,9 +62,11 @@ def main(args: argparse.Namespace) -> int:
         inverse_propensities=inverse_propensity_over_time(log),
         warnings=notes,
     )
-    print({"table": _text, "json": _json, "csv": _csv}[args.format](findings))
-    for note in notes:
-        warn(note)
+    try:
+        print({"table": _text, "json": _json, "csv": _csv}[args.format](findings), flush=True)
+    finally:  # Last, where they are seen, and even if the output goes to `head`.
+        for note in notes:
+            warn(note)
     if args.report:
         from banditinf.reports.analysis import write_analysis  # Loads matplotlib.
 

@@ -174,7 +174,8 @@ def _preset_lines(preset: Override, catalog: Catalog) -> list[dict[str, list[Ove
 def _name(point: Sequence[Override], naming: set[str]) -> str:
     naming = {key for key in naming if re.split(r"[./]", key)[0] not in _UNNAMED}
     named = [o for o in point if o.key in naming or (naming and o.key in ("env", "policy"))]
-    name = ",".join(f"{o.key}={spell(o.value)}" for o in named)
+    # Sorted, so that the same sweep typed in another order finds its folders.
+    name = ",".join(f"{o.key}={spell(o.value)}" for o in sorted(named))
     safe = re.sub(r"[^\w.,=+-]+", "_", name)[:120]
     return name if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 

@@ -3,7 +3,7 @@
 If μ is the true mean of Z ≥ 0, then Π (1 + c (Z_t / μ − 1)) is a nonnegative martingale for any
 stake c in [0, 1), and so is an average of such products. By Ville's inequality it ever reaches 2/α
 with probability at most α/2. The stakes are fixed and geometric, so one suits every horizon; the
-authors' plug-in bets give intervals about 1.4 times as wide at 10,000 rounds.
+authors' plug-in bets give intervals about 1.6 times as wide at 10,000 rounds.
 """
 
 import math

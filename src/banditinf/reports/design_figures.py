@@ -1,6 +1,5 @@
 """The figures of `check` and `plan`."""
 
-import os
 from collections.abc import Mapping
 
 import numpy as np
@@ -93,8 +92,12 @@ def tradeoff_figure(plans: Mapping[str, Plan]) -> Figure:
     """Reward against precision: at one horizon for all designs, and at each one's own."""
     figure = Figure(figsize=(8, 3.6))
     common, own = figure.subplots(1, 2)
-    shared = os.path.commonprefix(list(plans)).rpartition(",")[0]  # noqa: RUF071
-    series = looks(name.removeprefix(shared).lstrip(",") for name in plans)
+    shared = (
+        set.intersection(*(set(name.split(",")) for name in plans)) if len(plans) > 1 else set()
+    )
+    series = looks(
+        " ".join(part for part in name.split(",") if part not in shared) for name in plans
+    )
     rounds = min(plan.curve["horizon"].iloc[-1] for plan in plans.values())
     for plan, look in zip(plans.values(), series.values(), strict=True):
         style = look._asdict() | {"markersize": 6, "elinewidth": 0.8}
