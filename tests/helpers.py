@@ -12,7 +12,8 @@ import pandas as pd
 import banditinf as bi
 from banditinf.simulation.catalog import Catalog
 from banditinf.simulation.simulator import Simulator
-from banditinf.studies.evaluating import Evaluator, Question
+from banditinf.studies.evaluating import Evaluator
+from banditinf.studies.questions import Question
 from banditinf.studies.settings import Analysis
 from banditinf.studies.stored import true_parameters
 

@@ -9,7 +9,8 @@ import banditinf as bi
 from banditinf.inference.solutions import solve
 from banditinf.simulation.catalog import Catalog
 from banditinf.simulation.simulator import Simulator
-from banditinf.studies.evaluating import Evaluator, Question, reported
+from banditinf.studies.evaluating import Evaluator
+from banditinf.studies.questions import Question, reported
 from banditinf.studies.simulated_meat import with_simulated_meat
 
 

@@ -51,6 +51,7 @@ TEXTS = {
     "1 and 1.0": csv(arm=[f"{a}.0" if i % 2 else a for i, a in enumerate(FRAME.arm)]),
     "arms from 1": csv(arm=FRAME.arm + 1),
     "arms with gaps": csv(arm=FRAME.arm * 8 + 2),
+    "arms 1 and 1,000": csv(arm=FRAME.arm.map({0: "1", 1: "1,000"})),
     "an arm named None": csv(arm=FRAME.arm.map({0: "None", 1: "sms"})),
     "JSON Lines": FRAME.to_json(orient="records", lines=True),
 }

@@ -18,8 +18,8 @@ from banditinf.reports.design_figures import check_figure
 from banditinf.reports.style import save
 from banditinf.simulation.catalog import Catalog
 from banditinf.studies.checking import Check, check, default_size
-from banditinf.studies.evaluating import Question
 from banditinf.studies.parallel import Workers
+from banditinf.studies.questions import Question
 from banditinf.studies.settings import Analysis, Design
 
 EXAMPLES = """

@@ -78,6 +78,8 @@ def open_catalog(config_dir: Path | None) -> Catalog:
 def compose_all(arguments: Sequence[str], multirun: bool, catalog: Catalog) -> list[Composed]:
     """A config for each point of the sweep that the command line and its preset describe."""
     given = axes(arguments, multirun)
+    for key in sorted(given.keys() & _ELSEWHERE):
+        raise SettingError(f"{key} cannot be set. Use {_ELSEWHERE[key]}.")
     points: dict[tuple[Override, ...], set[str]] = {}
     with hydra_session():
         for preset in given.get("experiment", [None]):
@@ -114,8 +116,6 @@ def hydra_arguments(overrides: Sequence[Override], catalog: Catalog) -> list[str
             catalog.file(key, override.value)
         if key.endswith(("._target_", ".name")) and key.startswith(GROUPS):
             raise SettingError(f"{key} cannot be overridden. Add a YAML file with --config-dir.")
-        if key in _ELSEWHERE:
-            raise SettingError(f"{key} cannot be set. Use {_ELSEWHERE[key]}.")
         # An option's own code says which settings it takes, and suggests the nearest.
         force = "" if key in GROUPS or key.startswith("hydra") or "/" in key else "++"
         arguments.append(f"{force}{key}={override.text}")

@@ -48,10 +48,11 @@ def main(args: argparse.Namespace) -> int:
         for note in plan.warnings:
             warn_once(note)
     folder, first = designs.output_folder(points), next(iter(plans.values()))
-    content: dict[str, Any] = {"designs": [{"design": n} | _content(p) for n, p in plans.items()]}
-    content, text = (
-        (_content(first), _text(first, goal)) if len(plans) == 1 else (content, _table(plans))
-    )
+    if len(plans) == 1:
+        content, text = _content(first), _text(first, goal)
+    else:
+        content = {"designs": [{"design": name} | _content(plan) for name, plan in plans.items()]}
+        text = _table(plans)
     if drawn := {name: plan for name, plan in plans.items() if not plan.curve.empty}:
         figure = plan_figure(first, goal) if len(plans) == 1 else tradeoff_figure(drawn)
         content["figure"] = str(save(figure, folder, "plan"))

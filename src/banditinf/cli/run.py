@@ -22,8 +22,8 @@ from banditinf.simulation.catalog import Catalog
 from banditinf.storage.capacity import require_disk
 from banditinf.storage.folders import find_runs, new_folder, record_sweep
 from banditinf.storage.runs import MANIFEST, RunFolder
-from banditinf.studies.evaluating import Question
 from banditinf.studies.parallel import Workers
+from banditinf.studies.questions import Question
 from banditinf.studies.running import Job, vet
 from banditinf.studies.settings import Analysis, Design
 from banditinf.text import counted

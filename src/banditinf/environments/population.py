@@ -93,10 +93,8 @@ def normal_points(dim: int) -> tuple[Matrix, Vector]:
         # Panels meet at 0, where ReLU rewards and argmax policies have their kinks.
         nodes, weights = np.polynomial.legendre.leggauss(10)
         half = (np.arange(40)[:, None] + (nodes + 1) / 2).ravel() / 4
-        points, density = (
-            np.r_[-half, half],
-            np.tile(np.tile(weights, 40) * np.exp(-(half**2) / 2), 2),
-        )
+        points = np.r_[-half, half]
+        density = np.tile(np.tile(weights, 40) * np.exp(-(half**2) / 2), 2)
         return points[:, None], density / density.sum()
     from scipy.stats import qmc  # Slow to import, and needed only here.
 

@@ -43,7 +43,7 @@ class Anytime(Spread):
         low, high = self.reward_range
         scaled, ratios = (self.rewards - low) / (high - low), self.ratios(parameter)
         above, below = (_lower_bound(ratios * y, alpha) for y in (scaled, 1 - scaled))
-        return low + (high - low) * np.array([above, 1 - below])
+        return np.array([low + (high - low) * above, high - (high - low) * below])
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ class RegressionEquation(Equation):
 
     def scores(self, theta: Vector, rows: slice = ALL) -> Matrix:
         x = self.x[rows]
-        scores = x * (self.y[rows] - np.dot(x, theta))[:, None]
+        scores: Matrix = x * (self.y[rows] - np.dot(x, theta))[:, None]
         return scores if self.error_covariance is None else scores + self.error_covariance @ theta
 
     def bread(self, theta: Vector, weights: Vector) -> Matrix:

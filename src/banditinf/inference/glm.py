@@ -78,7 +78,7 @@ class LogisticEquation(_GlmEquation):
         return np.asarray(expit(index) * expit(-index))
 
     def edges(self) -> Vector:
-        return (self.y == 1) - (self.y == 0).astype(float)
+        return np.select([self.y == 0, self.y == 1], [-1.0, 1.0])
 
 
 class PoissonEquation(_GlmEquation):
@@ -88,7 +88,7 @@ class PoissonEquation(_GlmEquation):
     variance = mean
 
     def edges(self) -> Vector:
-        return -(self.y == 0).astype(float)
+        return np.where(self.y == 0, -1.0, 0.0)
 
     def start(self, weights: Vector) -> Vector:
         counts = np.maximum(self.y, 0)

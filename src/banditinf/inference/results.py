@@ -136,10 +136,8 @@ class Fit:
         def evaluate(point: Vector) -> Vector:
             return np.ravel(np.asarray(function(pd.Series(point, self._index)), float))
 
-        values, slopes = (
-            evaluate(self._estimates),
-            joint.gradient(evaluate, self._estimates, scales),
-        )
+        values = evaluate(self._estimates)
+        slopes = joint.gradient(evaluate, self._estimates, scales)
         if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
             raise SettingError("the function must be finite and smooth around the estimates.")
         linear = self._combine(

@@ -32,16 +32,18 @@ def sandwich(
             f"with clusters or an outcome model the limit is {MAX_JOINT:,} parameters, and arms "
             f"times terms is {len(outcomes) * size:,}. Use fewer contexts."
         )
-    roots = {arm: root for arm, root in enumerate(outcomes) if isinstance(root, Root)}
-    units = len(next(iter(roots.values())).weights) if clusters is None else clusters.max() + 1
-    columns = []
-    for arm in range(len(outcomes)):
-        summed = np.zeros((units, size))
-        if root := roots.get(arm):
-            summed = by_unit((influence or Root.influence)(root), root, clusters)
-        small = len(outcomes) * size < SPARSE_FROM or clusters is None
-        columns.append(summed if small else scipy.sparse.csc_array(summed))
-    joined = np.hstack(columns) if small else scipy.sparse.hstack(columns, format="csc")
+    roots = [root for root in outcomes if isinstance(root, Root)]
+    units = len(roots[0].weights) if clusters is None else clusters.max() + 1
+    parts = (
+        by_unit((influence or Root.influence)(root), root, clusters)
+        if isinstance(root, Root)
+        else np.zeros((units, size))
+        for root in outcomes
+    )
+    if clusters is None or len(outcomes) * size < SPARSE_FROM:
+        joined = np.hstack(list(parts))
+    else:
+        joined = scipy.sparse.hstack(list(map(scipy.sparse.csc_array, parts)), format="csc")
     return Normal(joined.T @ joined)
 
 

@@ -142,10 +142,8 @@ class _ScoreEquation(Equation):
         """A wrong Jacobian can still find the root, and would then give wrong intervals."""
         if self.jacobian is None:
             return
-        given, measured = (
-            self.bread(theta, weights),
-            replace(self, jacobian=None).bread(theta, weights),
-        )
+        given = self.bread(theta, weights)
+        measured = replace(self, jacobian=None).bread(theta, weights)
         scale = np.sqrt(np.abs(np.outer(np.diag(measured), np.diag(measured))))
         if np.any((np.abs(given - measured) > 0.02 * (scale + np.abs(measured))) & (scale > 1e-8)):
             raise SettingError(

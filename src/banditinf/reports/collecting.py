@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from banditinf.errors import SettingError
 from banditinf.storage.results import read_result
 from banditinf.studies.settings import Analysis, Config, describe, spell
 from banditinf.studies.stored import StoredRun
 from banditinf.studies.summarizing import variance_error
-from banditinf.tables.labels import find_label
+from banditinf.tables.labels import meaning
 
 Analyzed = tuple[StoredRun, Sequence[Analysis]]
 CELL = ["environment", "policy", "target", "method", "arm", "term"]
@@ -74,17 +73,13 @@ def summaries(study: Sequence[Analyzed]) -> pd.DataFrame:
 
 
 def focused(table: pd.DataFrame, arm: Any, term: Any) -> pd.DataFrame:
-    """The rows to draw: up to three arms of one term. It is empty if `arm` or `term` is absent."""
+    """The rows to draw: `arm` and `term` if the table has them, or up to three arms of a slope."""
     arms, terms = list(table["arm"].unique()), list(table["term"].unique())
-    try:
-        if arm is not None:
-            arms = [arms[find_label(arm, arms)]]
-        terms = [terms[find_label(term, terms)]] if term is not None else terms
-    except SettingError:
-        return table.iloc[:0]
+    usual = [name for name in arms if name in ("0", "1", "1 - 0")] or arms[:3]
     slopes = [name for name in terms if name != "intercept"] or terms
-    arms = [name for name in arms if name in ("0", "1", "1 - 0")] if len(arms) > 3 else arms
-    return table[table["arm"].isin(arms) & (table["term"] == slopes[0])]
+    arms = [name for name in arms if arm is not None and meaning(name) == meaning(arm)]
+    terms = [name for name in terms if term is not None and meaning(name) == meaning(term)]
+    return table[table["arm"].isin(arms or usual) & (table["term"] == (terms or slopes)[0])]
 
 
 def replications(study: Sequence[Analyzed], cells: pd.DataFrame) -> pd.DataFrame:

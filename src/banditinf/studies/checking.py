@@ -16,9 +16,11 @@ from banditinf.simulation.loops import runs_compiled
 from banditinf.simulation.simulator import Simulator, generator
 from banditinf.storage.capacity import require_memory
 from banditinf.studies import stability
-from banditinf.studies.evaluating import Batch, Evaluator, Question
+from banditinf.studies.batches import Batch
+from banditinf.studies.evaluating import Evaluator
 from banditinf.studies.mean_field import FixedPoint, fixed_points
 from banditinf.studies.parallel import Workers
+from banditinf.studies.questions import Question
 from banditinf.studies.running import working_memory
 from banditinf.studies.settings import Analysis, Design, spell
 from banditinf.studies.stability import ArmBehaviour, Verdict
@@ -86,8 +88,8 @@ def examine(design: Design, analysis: Analysis | None, catalog: Catalog, workers
     truths = [q.truth(true_parameters(q, environment)) for q in questions]
     evaluator = Evaluator(questions, checkpoints, design.seed, simulator, levels=(0.95,))
     task = partial(_observe, simulator, evaluator, probes, rounds)
-    needs_gil = evaluator.needs_gil or not runs_compiled(policy)
-    parts = list(workers.map(task, range(design.replications), design.policy["name"], needs_gil))
+    title, needs_gil = design.policy["name"], evaluator.needs_gil
+    parts = list(workers.map(task, range(design.replications), title, needs_gil))
 
     inverse, shares = np.concatenate([traces for traces, _ in parts]), counts / PROBES
     behaviours = [
@@ -160,7 +162,7 @@ def _alternatives(design: Design, catalog: Catalog) -> Iterator[tuple[Any, dict[
 def _cost(
     batch: Batch, truth: Vector, labels: list[tuple[str, str]], checkpoints: tuple[int, ...]
 ) -> pd.DataFrame:
-    coverage = ((batch.lows[0] <= truth) & (truth <= batch.highs[0])).mean(axis=0)
+    coverage = batch.covers(truth)[0].mean(axis=0)
     rows = [
         {
             "t": t,
@@ -181,9 +183,7 @@ def distance_from_normal(values: Vector) -> dict[str, float]:
     values = np.sort(values[~np.isnan(values)])
     if len(values) < 4 or np.ptp(values) == 0:
         return {"excess_kurtosis": np.nan, "ks_distance": np.nan}
-    z, middles = (
-        (values - values.mean()) / values.std(),
-        (np.arange(len(values)) + 0.5) / len(values),
-    )
+    z = (values - values.mean()) / values.std()
+    middles = (np.arange(len(values)) + 0.5) / len(values)
     distance = np.abs(ndtr(z) - middles).max() + 0.5 / len(values)
     return {"excess_kurtosis": float((z**4).mean() - 3), "ks_distance": float(distance)}

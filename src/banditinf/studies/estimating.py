@@ -11,12 +11,13 @@ import pyarrow as pa
 
 from banditinf.arrays import Vector
 from banditinf.errors import RunError, SettingError
-from banditinf.simulation.loops import runs_compiled
 from banditinf.storage import results
 from banditinf.storage.capacity import require_disk, require_memory
 from banditinf.storage.runs import RunFolder
-from banditinf.studies.evaluating import LEVELS, Batch, Evaluator, Question
+from banditinf.studies.batches import LEVELS, Batch
+from banditinf.studies.evaluating import Evaluator
 from banditinf.studies.parallel import Workers
+from banditinf.studies.questions import Question
 from banditinf.studies.settings import Analysis
 from banditinf.studies.stored import StoredRun
 from banditinf.studies.summarizing import Tally
@@ -75,12 +76,11 @@ def _estimate(
     simulates = run.resimulates or any(question.needs_simulator for question in questions)
     simulator = run.simulator if simulates else None
     evaluator = Evaluator(questions, checkpoints, design.seed, simulator)
-    needs_gil = evaluator.needs_gil or bool(simulator and not runs_compiled(simulator.policy))
     sinks = [_Sink(run, question, checkpoints) for question in questions]
     with ExitStack() as files:
         appends = [files.enter_context(sink.writing("estimates")) for sink in sinks]
         task, title = partial(_evaluate, run, evaluator), f"estimating {run.folder.path.name}"
-        for batches in workers.map(task, range(design.replications), title, needs_gil):
+        for batches in workers.map(task, range(design.replications), title, evaluator.needs_gil):
             for sink, batch, append in zip(sinks, batches, appends, strict=True):
                 sink.add(batch, append)
     for sink in sinks:

@@ -8,7 +8,7 @@ import numpy as np
 
 from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.inference.solutions import Request
-from banditinf.inference.targets import Mean, NoisyContext, PolicyValue, Projection
+from banditinf.inference.targets import Mean, NoisyContext, PolicyValue, Projection, Target
 from banditinf.jit import compiled, read_only, single_kernel
 from banditinf.log import BanditLog
 
@@ -16,13 +16,12 @@ from banditinf.log import BanditLog
 class LinearSweep:
     """Every one of these scores is g = z y − (zz' − E)θ, for some z, y and E."""
 
-    def __init__(self, request: Request, log: BanditLog, checkpoints: tuple[int, ...]) -> None:
-        self.target, self.checkpoints = request.target, np.array(checkpoints)
-        self.on_contexts = isinstance(self.target, Projection | NoisyContext)
-        self.size = len(log.terms) if self.on_contexts else 1
-        self.error = np.zeros((self.size, self.size))
-        if isinstance(self.target, NoisyContext):
-            self.error = self.target.matrix(log.terms)
+    def __init__(self, target: Target, terms: tuple[str, ...]) -> None:
+        self.target, self.on_contexts = target, isinstance(target, Projection | NoisyContext)
+        size = len(terms) if self.on_contexts else 1
+        self.error: Matrix = np.zeros((size, size))
+        if isinstance(target, NoisyContext):
+            self.error = target.matrix(terms)
 
     @staticmethod
     def serves(request: Request) -> bool:
@@ -36,17 +35,15 @@ class LinearSweep:
         linear = one_value or type(target) in (Mean, Projection, NoisyContext)
         return paper and linear and method.reward_range is None
 
-    def __call__(self, log: BanditLog) -> Tensor:
-        """Estimates and variances, (2, checkpoints, arms × terms), with NaN for a marked arm."""
+    def __call__(self, log: BanditLog, checkpoints: tuple[int, ...]) -> Tensor:
+        """Estimates and variances, (checkpoints, 2, arms × terms), with NaN for a marked arm."""
         z, y = log.contexts.T if self.on_contexts else np.ones((1, len(log))), log.rewards
         if isinstance(self.target, PolicyValue):
             y = self.target.policies(log)["policy"].logged * y
-        columns = map(
-            read_only, (z, y, log.actions, log.propensities, self.error, self.checkpoints)
-        )
-        out = np.empty((2, len(self.checkpoints), len(log.arms), self.size))
-        single_kernel(_sweep)(*columns, out)
-        return out.reshape(2, len(self.checkpoints), -1)
+        columns = read_only(z), read_only(y), read_only(log.actions), read_only(log.propensities)
+        out = np.empty((len(checkpoints), 2, len(log.arms), len(z)))
+        single_kernel(_sweep)(*columns, self.error, np.array(checkpoints), out)
+        return out.reshape(len(checkpoints), 2, -1)
 
 
 def _sweep(
@@ -59,12 +56,8 @@ def _sweep(
     out: Tensor,
 ) -> None:
     size = len(z)
-    rows, own, scratch = (
-        np.empty(len(y) + 1, np.int64),
-        np.empty((size + 2, len(y))),
-        np.empty((size + 1, len(y))),
-    )
-    counts = np.empty(len(checkpoints), np.int64)
+    own, scratch = np.empty((size + 2, len(y))), np.empty((size + 1, len(y)))
+    rows, counts = np.empty(len(y) + 1, np.int64), np.empty(len(checkpoints), np.int64)
     for arm in range(out.shape[2]):
         count, start = 0, 0
         for c in range(len(checkpoints)):
@@ -76,7 +69,7 @@ def _sweep(
             for j in range(size):
                 own[j, i] = z[j, rows[i]]
             own[size, i], own[size + 1, i] = y[rows[i]], 1.0 / propensities[rows[i]]
-        _sweep_arm(own, counts, error, scratch, out[0, :, arm], out[1, :, arm])
+        _sweep_arm(own, counts, error, scratch, out[:, 0, arm], out[:, 1, arm])
 
 
 @compiled

@@ -51,11 +51,9 @@ def _mean_field_map(
 ) -> tuple[Callable[[Vector], Vector], Vector]:
     """The ridge fits that a policy with coefficients β leads to, and the typical size of β."""
     population = environment.population()
-    x, y, shares = (
-        np.asarray(population.contexts),
-        np.asarray(population.outcomes),
-        population.shares,
-    )
+    x = np.asarray(population.contexts)
+    y = np.asarray(population.outcomes)
+    shares = population.shares
     if len(x) > _MOST_POINTS:
         picked = np.random.default_rng(0).choice(len(x), _MOST_POINTS, p=shares)
         x, y, shares = x[picked], y[picked], np.full(_MOST_POINTS, 1 / _MOST_POINTS)

@@ -13,10 +13,11 @@ from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.errors import SettingError
 from banditinf.log import BanditLog
 from banditinf.simulation.catalog import Catalog
-from banditinf.simulation.loops import runs_compiled
 from banditinf.simulation.simulator import Simulator
-from banditinf.studies.evaluating import Batch, Evaluator, Question
+from banditinf.studies.batches import Batch
+from banditinf.studies.evaluating import Evaluator
 from banditinf.studies.parallel import Workers
+from banditinf.studies.questions import Question
 from banditinf.studies.running import mean_rewards
 from banditinf.studies.settings import Analysis, Design
 from banditinf.studies.stored import true_parameters
@@ -145,8 +146,7 @@ class Planner:
         levels, checkpoints = (self.goal.level,), tuple(rounds.tolist())
         evaluator = Evaluator([self.question], checkpoints, self.design.seed, simulator, levels)
         task = partial(_observe, simulator, evaluator, self.row)
-        needs_gil = evaluator.needs_gil or not runs_compiled(self.policy)
-        parts = workers.map(task, range(replications), f"{horizon:,} rounds", needs_gil)
+        parts = workers.map(task, range(replications), f"{horizon:,} rounds", evaluator.needs_gil)
         low, high, rewards = np.concatenate(list(parts), axis=1)
         return _Trials(
             rounds=rounds,

@@ -25,8 +25,8 @@ from banditinf.storage.capacity import require_memory
 from banditinf.storage.folders import SWEEP
 from banditinf.storage.logs import checksum, log_bytes
 from banditinf.storage.runs import MANIFEST, RunFolder, shard_range
-from banditinf.studies.evaluating import Question
 from banditinf.studies.parallel import Workers
+from banditinf.studies.questions import Question
 from banditinf.studies.settings import Analysis, Config, Design, describe, spell
 
 _NOT_THE_RUN = ("out", "workers", "shard", "shards", "study", "analyses")

@@ -31,10 +31,8 @@ class Design:
 
     @classmethod
     def of(cls, config: Config) -> "Design":
-        replications, kept = (
-            checks.whole("replications", config["replications"]),
-            config["keep_logs"],
-        )
+        replications = checks.whole("replications", config["replications"])
+        kept = config["keep_logs"]
         kept = replications if kept in ("all", None) else checks.whole("keep_logs", kept, least=0)
         return cls(
             env=_option(config, "env"),
@@ -51,10 +49,8 @@ class Design:
 
     def parts(self, catalog: Catalog) -> tuple[Environment, Policy]:
         """The environment and the policy, checked against each other."""
-        environment, policy = (
-            self.environment(catalog),
-            catalog.build("policy", self.policy, Policy),
-        )
+        environment = self.environment(catalog)
+        policy = catalog.build("policy", self.policy, Policy)
         policy.check(environment.problem)
         return environment, policy
 

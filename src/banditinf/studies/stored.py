@@ -14,7 +14,7 @@ from banditinf.simulation.catalog import Catalog
 from banditinf.simulation.simulator import Simulator
 from banditinf.storage.logs import checksum
 from banditinf.storage.runs import MANIFEST, RunFolder, damaged_manifest
-from banditinf.studies.evaluating import Question
+from banditinf.studies.questions import Question
 from banditinf.studies.running import fingerprint, mean_rewards
 from banditinf.studies.settings import Analysis, Config, Design, describe
 

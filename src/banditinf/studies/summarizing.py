@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from banditinf.arrays import Tensor, Vector
-from banditinf.studies.evaluating import LEVELS, Batch
+from banditinf.studies.batches import LEVELS, Batch
 
 
 class Tally:
@@ -21,9 +21,7 @@ class Tally:
         where = slice(self.count, self.count + len(batch.estimates))
         self.errors[..., where] = (batch.estimates - self.truth).transpose(1, 2, 0)
         self.widths[..., where] = (batch.highs - batch.lows).clip(0).transpose(2, 3, 0, 1)
-        # A comparison with NaN is false, so a replication with no estimate counts as a miss.
-        covered = (batch.lows <= self.truth) & (self.truth <= batch.highs)
-        self.covered += covered.sum(axis=1).transpose(1, 2, 0)
+        self.covered += batch.covers(self.truth).sum(axis=1).transpose(1, 2, 0)
         self.count = where.stop
 
     def summary(self) -> dict[str, Tensor]:

@@ -15,7 +15,7 @@ from banditinf.tables.table import Column, fold
 from banditinf.text import suggestion
 
 MISSING = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL"}
-_NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
+_NUMBER = re.compile(r"(?![1-9]\d{0,2},\d{3}$)[+-]?\d+([.,]\d+)?")  # 1,000 is ambiguous, so text.
 
 
 class Labels(NamedTuple):
@@ -53,11 +53,11 @@ def labels(column: Column, not_missing: Collection[str] = ()) -> Labels:
     recode, names = np.full(len(uniques) + 1, -1, np.int32), []
     for position, key in enumerate(sorted(spellings, key=lambda key: (isinstance(key, str), key))):
         first, *others = spellings[key]
-        if others and isinstance(key, str):
+        if others and (isinstance(key, str) or key != int(key)):  # 1.1 and 1.10 may be versions.
             raise DataError(
                 f"column {column.name!r} has both {uniques[first]!r} and, in "
                 f"{column.place(raw_codes == others[0])}, {uniques[others[0]]!r}. They differ "
-                "only in case or spaces. Spell each label one way."
+                "only in case or spaces, or a trailing 0. Spell each label one way."
             )
         recode[spellings[key]] = position
         names.append(_name(str(uniques[first]).strip(), key))
@@ -76,4 +76,4 @@ def _comparable(values: pd.Series) -> object:
 def _name(spelling: str, key: Decimal | str) -> str:
     if isinstance(key, str) or spelling.lower() in BOOLEANS:
         return spelling
-    return str(int(key)) if key == int(key) else f"{key.normalize():f}"
+    return str(int(key)) if key == int(key) else spelling.replace(",", ".")
