@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite.binding import get_host_cpu_features
-from numba.extending import register_jitable
+from numba.extending import is_jitted, register_jitable
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,7 +30,7 @@ def compiled(function: Function) -> Function:
 
 
 def is_compiled(function: Callable[..., Any]) -> bool:
-    return function in _COMPILED
+    return function in _COMPILED or bool(is_jitted(function))
 
 
 def kernel(function: Function, variant: object = None) -> Function:

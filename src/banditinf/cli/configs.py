@@ -43,7 +43,8 @@ class Composed:
     config: dict[str, Any]
 
     def sets(self, key: str) -> bool:
-        return bool(self.config["study"]["runs"]) or any(o.key == key for o in self.overrides)
+        """Whether the user chose this setting, directly or through a preset."""
+        return any(override.key in (key, "experiment") for override in self.overrides)
 
 
 def add_config_dir(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,6 @@ import pandas as pd
 from banditinf.cli import configs
 from banditinf.cli.overrides import combinations
 from banditinf.cli.stored_runs import Selection
-from banditinf.cli.terminal import resumable
 from banditinf.inference.summary import text_table
 from banditinf.storage.results import read_result
 from banditinf.studies.estimating import estimate_run
@@ -32,8 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     selection = Selection.of(args)
-    with resumable(args.argv):
-        tables = selection.each(lambda run: _estimate(run, selection))
+    tables = selection.each(lambda run: _estimate(run, selection))
     if tables:
         table = pd.concat(tables)
         labels = [name for name in ("run", "analysis") if table[name].nunique() > 1]

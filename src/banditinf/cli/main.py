@@ -5,6 +5,7 @@ import errno
 import importlib
 import io
 import os
+import shlex
 import signal
 import sys
 import threading
@@ -53,8 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_, **__: _warn_once(str(message), said)
         try:
             return _dispatch(argv)
-        except KeyboardInterrupt as stop:
-            _stop(stop)
+        except KeyboardInterrupt:
+            _stop(argv)
         except BrokenPipeError:  # As when piped into `head`.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
@@ -118,9 +119,11 @@ def _keep_interrupts(event: "sys.UnraisableHookArgs") -> None:
         sys.__unraisablehook__(event)
 
 
-def _stop(stop: KeyboardInterrupt) -> NoReturn:
+def _stop(argv: Sequence[str]) -> NoReturn:
     """Leave at once. A compiled loop in another thread cannot be interrupted, only abandoned."""
-    print("\nStopped.", *stop.args, file=sys.stderr, flush=True)
+    print(
+        f"\nStopped. To finish, run:\n  banditinf {shlex.join(argv)}", file=sys.stderr, flush=True
+    )
     if parallel := sys.modules.get("banditinf.studies.parallel"):
         parallel.stop_workers()
     sys.stdout.flush()

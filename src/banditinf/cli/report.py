@@ -7,7 +7,6 @@ import argparse
 
 from banditinf.cli import configs
 from banditinf.cli.stored_runs import Selection
-from banditinf.cli.terminal import resumable
 from banditinf.errors import SettingError
 from banditinf.reports.study import write_report
 from banditinf.studies.estimating import bring_up_to_date
@@ -33,12 +32,11 @@ def main(args: argparse.Namespace) -> int:
             f"report draws every analysis that is stored, and takes no {key}=. Add one first with "
             f"`banditinf estimate {key}=...`."
         )
-    with resumable(args.argv):
-        runs = selection.each(lambda run: (run, bring_up_to_date(run, selection.workers)))
-        if runs:
-            focus = {key: getattr(args, key) for key in ("arm", "term") if getattr(args, key)}
-            folder = selection.folder / "report"
-            figures = write_report(folder, runs, selection.failures, focus, selection.workers)
-            print(f"{counted(figures, 'figure')} from {counted(len(runs), 'run')}:")
-            print(folder / "index.html")
+    runs = selection.each(lambda run: (run, bring_up_to_date(run, selection.workers)))
+    if runs:
+        focus = {key: getattr(args, key) for key in ("arm", "term") if getattr(args, key)}
+        folder = selection.folder / "report"
+        figures = write_report(folder, runs, selection.failures, focus, selection.workers)
+        print(f"{counted(figures, 'figure')} from {counted(len(runs), 'run')}:")
+        print(folder / "index.html")
     return 2 if selection.failures else 0

@@ -15,7 +15,7 @@ from banditinf.cli import configs
 from banditinf.cli.configs import Composed
 from banditinf.cli.launchers import Ending, launch, require_launcher
 from banditinf.cli.overrides import axes, combinations
-from banditinf.cli.terminal import complain, progress, resumable, warn, warn_once
+from banditinf.cli.terminal import complain, progress, warn, warn_once
 from banditinf.errors import BanditError, SettingError
 from banditinf.reports.layout import Layout
 from banditinf.simulation.catalog import Catalog
@@ -47,17 +47,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     catalog = configs.open_catalog(args.config_dir)
     if args.resume:
-        out, command, points = args.resume, args.argv, []
+        out, points = args.resume, []
         jobs = _stored_jobs(out, args.overrides, catalog)
         _vet(jobs, out)
     else:
         require_launcher(args.overrides)
         points = configs.compose_all(args.overrides, args.multirun, catalog)
         out, jobs = _new_jobs(points, catalog)
-        command = args.argv if points[0].config["out"] else [*args.argv, f"out={out}"]
-    with resumable(command):
-        endings = launch(jobs, points[0].overrides if points else (), out, progress)
-    return _conclude(jobs, endings, out, command)
+        if not points[0].config["out"]:
+            args.argv.append(f"out={out}")  # Ctrl-C prints this as the command that finishes.
+    endings = launch(jobs, points[0].overrides if points else (), out, progress)
+    return _conclude(jobs, endings, out, args.argv)
 
 
 def _new_jobs(points: Sequence[Composed], catalog: Catalog) -> tuple[Path, list[Job]]:

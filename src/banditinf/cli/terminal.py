@@ -2,10 +2,9 @@
 
 import json
 import math
-import shlex
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -20,15 +19,6 @@ def warn(message: str) -> None:
 def warn_once(message: str) -> None:
     """For what every run of a sweep would say. `main` drops the repeats."""
     warnings.warn(message, BanditWarning, stacklevel=2)
-
-
-@contextmanager
-def resumable(argv: Sequence[str]) -> Iterator[None]:
-    """Have Ctrl-C print the command that finishes the work."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt(f"To finish, run:\n  banditinf {shlex.join(argv)}") from None
 
 
 def complain(message: str) -> None:

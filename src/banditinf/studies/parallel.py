@@ -16,6 +16,7 @@ from functools import cache
 from typing import TypeVar
 
 import joblib
+import scipy.linalg  # noqa: F401  (Loads its BLAS now, so that the limit on threads reaches it.)
 from threadpoolctl import threadpool_limits
 
 from banditinf import checks
@@ -47,9 +48,8 @@ class Workers:
     @classmethod
     def of(cls, wanted: object = None, progress: Progress = _silence) -> "Workers":
         cores = usable_cores()
-        return cls(
-            cores if wanted is None else min(cores, checks.whole("workers", wanted)), progress
-        )
+        count = cores if wanted is None else checks.whole("workers", wanted)
+        return cls(min(count, cores), progress)
 
     def map(
         self, task: Callable[[range], Result], items: range, title: str, needs_gil: bool = False
@@ -118,6 +118,8 @@ def _threads(count: int) -> Executor:
 
 @cache
 def _processes(count: int) -> Executor:
+    # After Ctrl-C, Python's helper process frees the pool's semaphores. It need not say so.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
 
 
@@ -139,6 +141,4 @@ def _start_worker() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow_parent, daemon=True).start()
-    import scipy.linalg  # noqa: F401  (Loads its BLAS, so that the limit reaches it.)
-
     threadpool_limits(1)
