@@ -103,12 +103,12 @@ def added_cost(settings: str, workers: int, few: int, many: int) -> np.ndarray:
 
 
 def files() -> None:
-    for arms, dim, count in [(2, 1, 2000), (2, 7, 800), (20, 20, 150)]:
+    for arms, dim, count in [(2, 1, 2000), (2, 7, 800), (20, 20, 80)]:
         settings = f"env=nc_gaussian env.theta=null env.arms={arms} env.dim={dim} horizon={ROUNDS}"
         settings += " policy.floor=0.005" * (arms == 20)
         added_cost(settings, 1, 3, 4)  # Compiles.
         trials = []
-        for _ in range(5):
+        for _ in range(3):
             two, one = (added_cost(settings, workers, 10, 10 + count) for workers in (2, 1))
             paths = sorted(Path("r/logs").iterdir())[:count]
             read = timed(

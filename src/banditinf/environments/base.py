@@ -44,7 +44,7 @@ class Environment(ABC):
             return Problem(arms, dim)
         return Problem(arms, dim, np.atleast_2d(np.asarray(self.error_covariance, float)))
 
-    @property
+    @cached_property
     def term_names(self) -> tuple[str, ...]:
         return tuple(self.terms) or tuple(f"x{j}" for j in range(self.problem.dim))
 
@@ -64,6 +64,6 @@ class Environment(ABC):
                 f"{name} must return contexts (rounds, d) and rewards (rounds, K) for at least two "
                 f"arms. For {rounds} rounds it returned {contexts.shape} and {outcomes.shape}."
             )
-        if not (np.isfinite(contexts).all() and np.isfinite(outcomes).all()):
+        if not np.isfinite(contexts.sum() + outcomes.sum()):
             raise SettingError(f"{name} returned NaN or infinity. Check its settings.")
         return contexts, outcomes

@@ -35,9 +35,8 @@ def solve_arms(
 
 def _in_arm(error: EstimationError, log: BanditLog, arm: int, rows: Indices) -> EstimationError:
     message = f"in arm {log.arms[arm]!r} ({counted(len(rows), 'row')}), {error}"
-    if isinstance(error, SingularMatrixError) and (
-        terms := collinear_terms(log.contexts[rows], log.terms)
-    ):
+    singular = isinstance(error, SingularMatrixError)
+    if singular and (terms := collinear_terms(log.contexts[rows], log.terms)):
         message += f" These are constant or collinear there: {listing(terms)}."
     return type(error)(message)
 
@@ -86,9 +85,8 @@ def _hadad(
     if method.weights == "two_point":
         chances = chances * _two_point_shares(chances, method.floor_decay or 0.0)
     pseudo, weights = _pseudo_outcomes(log, predictions, arm, rows)
-    return find_root(
-        MeanEquation(pseudo[:, None]), ALL, np.sqrt(chances), np.sqrt(chances) * weights
-    )
+    counted = np.sqrt(chances)
+    return find_root(MeanEquation(pseudo[:, None]), ALL, counted, counted * weights)
 
 
 def _two_point_shares(chances: Vector, decay: float) -> Vector:

@@ -77,14 +77,13 @@ def _solve(log: BanditLog, target: Target, method: Method, predictions: Matrix) 
         outcomes = solve_arms(log, target, method, predictions)
         names, size, readout = list(log.arms), len(target.term_names(log)), target.readout(log)
     plain = sandwich(outcomes, size, log.clusters)
-    spread = (
-        Adjusted(outcomes, size, log.clusters, plain) if method.interval == "adjusted" else plain
-    )
+    adjusted = method.interval == "adjusted"
+    spread = Adjusted(outcomes, size, log.clusters, plain) if adjusted else plain
     problems = list(map(problem_of, outcomes, names))
     solution = Solution(stacked_estimates(outcomes, size), spread, readout, problems, outcomes)
-    return (
-        _as_sequences(solution, log, target, method) if method.interval == "anytime" else solution
-    )
+    if method.interval == "anytime":
+        return _as_sequences(solution, log, target, method)
+    return solution
 
 
 def _as_sequences(solution: Solution, log: BanditLog, target: Target, method: Method) -> Solution:

@@ -80,6 +80,8 @@ def regress(ridge: Ridge, arm: int, x: Vector, reward: float, variance: float) -
     precision = 1.0 / variance
     step = (reward - predict(coefficients, arm, x)) * precision
     for i in range(len(x)):
-        coefficients[arm, i] += gain[i] * step
-        for j in range(len(x)):
-            inverse_gram[arm, i, j] -= gain[i] * gain[j] * precision
+        own = gain[i]
+        coefficients[arm, i] += own * step
+        for j in range(i + 1):  # V⁻¹ is symmetric, so each product serves twice.
+            entry = inverse_gram[arm, i, j] - own * gain[j] * precision
+            inverse_gram[arm, i, j] = inverse_gram[arm, j, i] = entry

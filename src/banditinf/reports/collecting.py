@@ -59,9 +59,8 @@ def summaries(study: Sequence[Analyzed]) -> pd.DataFrame:
     """Every summary, labelled by `CELL`, with `run` for its position in `study`."""
     methods = method_labels([analysis for _, analyses in study for analysis in analyses])
     labels, frames = run_labels([run for run, _ in study]), []
-    for position, ((run, analyses), (environment, policy)) in enumerate(
-        zip(study, labels, strict=True)
-    ):
+    for position, (run, analyses) in enumerate(study):
+        environment, policy = labels[position]
         for analysis in analyses:
             frame = read_result(run.folder, "summary", analysis.name)
             names = {"target": describe(analysis.target), "method": methods[analysis.name]}

@@ -92,12 +92,12 @@ def _write_loops(allocate: Any, update: Any, pairs: Any, arms: int, dim: int) ->
             usable = _is_distribution(p)
             if usable:
                 apply_floor(p, floors[t])
+            action = _draw(p, uniforms[t])  # First, because the next round waits for it.
             for arm in range(arms):
                 probabilities[arm, t] = p[arm]
                 usable &= p[arm] > 0.0
             if not usable:
                 return t
-            action = _draw(p, uniforms[t])
             actions[t], rewards[t], propensities[t] = action, outcomes[action, t], p[action]
         return stop
 
@@ -118,10 +118,8 @@ def _write_loops(allocate: Any, update: Any, pairs: Any, arms: int, dim: int) ->
                 first, second = out[0, i], out[1, i]
                 pairs(state, columns, first, second)
                 for j in range(len(first)):
-                    first[j], second[j] = (
-                        floor_of_two(first[j], floor),
-                        floor_of_two(second[j], floor),
-                    )
+                    first[j] = floor_of_two(first[j], floor)
+                    second[j] = floor_of_two(second[j], floor)
                 continue
             for j in range(len(probes)):
                 allocate(state, learned + 1, probes[j], p)

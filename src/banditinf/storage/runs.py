@@ -108,7 +108,7 @@ class RunFolder:
         dim, reward_range = len(self.terms), self.manifest["population"]["reward_range"]
         actions, rewards, propensities, *chances = columns[1 + dim :]
         return BanditLog(
-            contexts=np.array(columns[1 : 1 + dim]).T,
+            contexts=np.array(columns[1 : 1 + dim]).T if dim > 1 else columns[1][:, None],
             terms=self.terms,
             actions=actions,
             arms=self.arms,

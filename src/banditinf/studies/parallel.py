@@ -52,11 +52,17 @@ class Workers:
         return cls(min(count, cores), progress)
 
     def map(
-        self, task: Callable[[range], Result], items: range, title: str, needs_gil: bool = False
+        self,
+        task: Callable[[range], Result],
+        items: range,
+        title: str,
+        needs_gil: bool = False,
+        partly_python: bool = False,
     ) -> Iterator[Result]:
         """`task` on consecutive stretches of `items`, in order.
 
-        Threads serve compiled work. Long work that `needs_gil` goes to processes, if it pickles.
+        Threads serve compiled work, and start at once. Work that `needs_gil`, or is even
+        `partly_python`, goes to processes if it is long enough to repay their start, and pickles.
         """
         with self.progress(title, len(items)) as advance, threadpool_limits(1):
             # The first item compiles and warms up. The second shows how long each one takes.
@@ -68,9 +74,8 @@ class Workers:
                 advance(1)
                 yield result
             rest = items[2:]
-            spawn = (
-                needs_gil and seconds * len(rest) > _WORTH_PROCESSES_SECONDS and _may_spawn(task)
-            )
+            is_long = seconds * len(rest) > _WORTH_PROCESSES_SECONDS * (1 if needs_gil else 2)
+            spawn = (needs_gil or partly_python) and is_long and _may_spawn(task)
             size = max(1, int(_CHUNK_SECONDS * (5 if spawn else 1) / (seconds or 1)))
             parts = [rest[start : start + size] for start in range(0, len(rest), size)]
             if spawn:
