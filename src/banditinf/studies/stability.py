@@ -110,7 +110,8 @@ def judge(arms: list[ArmBehaviour], horizon: int, policy: Policy) -> Verdict:
         f"goes from {spread.early:.2f} to {spread.late:.2f}, and its movement within one from "
         f"{movement.early:.2f} to {movement.late:.2f}."
     )
-    if movement.shrinks or (movement.late < spread.late / 3 and not movement.persists):
+    # Under a tie the switches come ever more slowly, so the movement must fall fast, or be small.
+    if movement.ratio_high < 0.6 or movement.late < spread.late / 5:
         reason = f"Replications settle, but on several different limits. {evidence}"
         return Verdict("unstable", "several limits", reason)
     return Verdict("unstable", "switching", f"The policy keeps switching. {evidence}")
