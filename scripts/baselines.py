@@ -108,7 +108,7 @@ def delicatessen(frame: pd.DataFrame, context: list[str]) -> None:
             rows["p"].to_numpy(),
         )
         MEstimator(
-            lambda b, x=x, y=y, p=p: x.T * ((y - x @ b) / p), init=[0.0] * x.shape[1]
+            lambda theta, x=x, y=y, p=p: x.T * ((y - x @ theta) / p), init=[0.0] * x.shape[1]
         ).estimate()
 
 
