@@ -20,6 +20,7 @@ from pathlib import Path
 import baselines
 import numpy as np
 import pandas as pd
+import psutil
 import pyarrow.parquet as pq
 from threadpoolctl import threadpool_limits
 
@@ -129,8 +130,13 @@ def files() -> None:
 
 
 def peak_memory(arguments: str) -> float:
-    process = subprocess.Popen([*PROGRAM, *arguments.split()], stdout=subprocess.DEVNULL)
-    return os.wait4(process.pid, 0)[2].ru_maxrss / 1000
+    """Sampled, because the kernel's own peak for a child starts at its parent's size."""
+    process, peak = psutil.Popen([*PROGRAM, *arguments.split()], stdout=subprocess.DEVNULL), 0
+    with contextlib.suppress(psutil.NoSuchProcess):
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.005)
+    return peak / 1e6
 
 
 def scale() -> None:
