@@ -106,7 +106,7 @@ def _share(config: DictConfig, jobs: int) -> int | None:
 def _is_done(job: Job) -> bool:
     if not (job.folder / MANIFEST).exists():
         return False
-    return not set(RunFolder.open(job.folder).missing_logs()).intersection(job.replications)
+    return not RunFolder.open(job.folder).missing_logs(job.replications)
 
 
 def _attempt(job: Job, workers: Workers) -> Ending:

@@ -126,10 +126,11 @@ class RunFolder:
         except RunError:
             return False
 
-    def missing_logs(self) -> list[int]:
+    def missing_logs(self, among: range | None = None) -> list[int]:
         folder = self.path / "logs"
         present = set(os.listdir(folder)) if folder.is_dir() else set()  # noqa: PTH208
-        return [i for i in range(self.kept) if _log_name(i) not in present]
+        wanted = range(self.kept) if among is None else among
+        return [i for i in wanted if _log_name(i) not in present]
 
     def require_complete(self) -> None:
         if not (missing := self.missing_logs()):

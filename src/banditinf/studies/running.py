@@ -75,7 +75,7 @@ def vet(job: Job, workers: Workers) -> int:
     if (job.folder / MANIFEST).exists():
         existing = RunFolder.open(job.folder)
         _refuse_other_settings(existing, job.config)
-        return each * len(set(existing.missing_logs()).intersection(replications))
+        return each * len(existing.missing_logs(replications))
     if job.folder.is_file() or (job.folder / SWEEP).exists() or any(job.folder.glob("logs/rep_*")):
         raise RunError(f"{job.folder} already holds something else. Choose another out=FOLDER.")
     return each * len(replications)
