@@ -41,6 +41,18 @@ def test_projection_matches_weighted_least_squares(estimator):
         assert_same(fit, arm, peer.params, peer.bse)
 
 
+@pytest.mark.parametrize("arms", [2, 6])
+def test_a_long_log_matches_across_its_blocks(arms):
+    frame = trial(70_001, arms=arms)
+    frame.loc[:20_000, "z"] = 0  # A context that starts late is not collinear.
+    fit = bi.estimate(as_log(frame, context=CONTEXT))
+    for arm, rows in frame.groupby("arm"):
+        peer = sm.WLS(rows.y, sm.add_constant(rows[CONTEXT]), weights=1 / rows.p).fit(
+            cov_type="HC0"
+        )
+        assert_same(fit, str(arm), peer.params, peer.bse)
+
+
 def test_adjusted_standard_errors_are_hc2():
     fit = bi.estimate(as_log(FRAME, context=CONTEXT), interval="adjusted")
     for arm, rows, x in arms():

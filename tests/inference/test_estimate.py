@@ -54,6 +54,29 @@ def test_an_own_score_finds_its_root_in_any_units(seed, scale):
     assert_allclose(own.conf_int(), bi.estimate(log).conf_int(), rtol=1e-6)
 
 
+def test_a_quiet_group_keeps_its_standard_error_beside_a_very_noisy_one():
+    frame = trial(400).assign(loud=lambda f: f.z > 0)
+    frame["y"] *= np.where(frame.loud, 1e7, 1)
+    together = bi.estimate(as_log(frame, context="loud")).select(term="intercept")
+    assert_allclose(together.std_errors, bi.estimate(as_log(frame[~frame.loud])).std_errors, 1e-6)
+
+
+def test_a_context_far_from_zero_keeps_its_slope():
+    frame = trial(400)
+    near, far = (
+        bi.estimate(as_log(f, context="x")) for f in (frame, frame.assign(x=frame.x + 1e4))
+    )
+    assert_allclose(far.select(term="x").params, near.select(term="x").params, rtol=1e-10)
+    assert_allclose(far.select(term="x").std_errors, near.select(term="x").std_errors, rtol=1e-6)
+
+
+def test_later_edits_to_the_frame_do_not_reach_the_log():
+    frame = trial(100)
+    log = as_log(frame, context="x")
+    frame.loc[:50, ["y", "p", "x", "arm"]] = 1
+    assert_allclose(bi.estimate(log).params, bi.estimate(as_log(trial(100), context="x")).params)
+
+
 def test_a_bounded_score_is_solved_far_from_zero():
     frame = trial()
     target = bi.Score(lambda x, y, theta: x * np.tanh(y - x @ theta)[:, None])

@@ -4,17 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from banditinf.arrays import Indices, Matrix, Vector
+from banditinf.arrays import Matrix, Vector
 from banditinf.errors import EstimationError, SettingError, SingularMatrixError
 from banditinf.inference.equations import ALL, MeanEquation
 from banditinf.inference.method import Method
-from banditinf.inference.roots import Outcome, Root, find_root, rows_by_arm, unpulled
+from banditinf.inference.pulls import Pulls, pulls_by_arm
+from banditinf.inference.roots import Outcome, Root, find_root, unpulled
 from banditinf.inference.targets import Equations, Target
 from banditinf.log import BanditLog
 from banditinf.tables.contexts import collinear_terms
 from banditinf.text import counted, listing
 
-Solver = Callable[[BanditLog, Equations, Method, Matrix, int, Indices], Root]
+Solver = Callable[[BanditLog, Equations, Method, Matrix, Pulls], Root]
 
 
 def solve_arms(
@@ -22,69 +23,63 @@ def solve_arms(
 ) -> list[Outcome]:
     equations, solver = target.equations(log), _SOLVERS[method.estimator]
     outcomes: list[Outcome] = []
-    for arm, rows in enumerate(rows_by_arm(log)):
-        if not len(rows):
-            outcomes.append(unpulled(log.arms[arm]))
+    for pulls in pulls_by_arm(log):
+        if not len(pulls.rows):
+            outcomes.append(unpulled(log.arms[pulls.arm]))
             continue
         try:
-            outcomes.append(solver(log, equations, method, predictions, arm, rows))
+            outcomes.append(solver(log, equations, method, predictions, pulls))
         except EstimationError as error:
-            outcomes.append(_in_arm(error, log, arm, rows))
+            outcomes.append(_in_arm(error, log, pulls))
     return outcomes
 
 
-def _in_arm(error: EstimationError, log: BanditLog, arm: int, rows: Indices) -> EstimationError:
-    message = f"in arm {log.arms[arm]!r} ({counted(len(rows), 'row')}), {error}"
+def _in_arm(error: EstimationError, log: BanditLog, pulls: Pulls) -> EstimationError:
+    message = f"in arm {log.arms[pulls.arm]!r} ({counted(len(pulls.rows), 'row')}), {error}"
     singular = isinstance(error, SingularMatrixError)
-    if singular and (terms := collinear_terms(log.contexts[rows], log.terms)):
+    if singular and (terms := collinear_terms(log.contexts[pulls.rows], log.terms)):
         message += f" These are constant or collinear there: {listing(terms)}."
     return type(error)(message)
 
 
 def _weighted(
-    log: BanditLog, equations: Equations, method: Method, _: Matrix, arm: int, rows: Indices
+    log: BanditLog, equations: Equations, method: Method, _: Matrix, pulls: Pulls
 ) -> Root:
     """Σ w g = 0 over the arm's rounds, with w = 1/p for IPW-Z."""
-    weights = 1 / log.propensities[rows] if method.estimator == "ipwz" else np.ones(len(rows))
-    root = find_root(equations(arm, rows, log.rewards[rows]), rows, weights)
+    arm, rows, rewards, weights = pulls
+    weights = weights if method.estimator == "ipwz" else np.ones(len(rows))
+    root = find_root(equations(arm, rows, rewards), rows, weights)
     if method.bread == "marginal":
         return root.with_marginal_bread(equations(arm, ALL, log.rewards), len(log))
     return root
 
 
 def _augmented(
-    log: BanditLog,
-    equations: Equations,
-    method: Method,
-    predictions: Matrix,
-    arm: int,
-    rows: Indices,
+    log: BanditLog, equations: Equations, method: Method, predictions: Matrix, pulls: Pulls
 ) -> Root:
     """Σ g = 0 over all rounds, with a pseudo-outcome in place of the reward."""
-    observed = equations(arm, rows, log.rewards[rows])
+    observed = equations(pulls.arm, pulls.rows, pulls.rewards)
     # Whatever the arm's own rows cannot identify, the model's guesses must not seem to.
-    theta = observed.solve(1 / log.propensities[rows])
+    theta = observed.solve(pulls.weights)
     if not observed.is_linear_in_reward(theta):
         raise SettingError(
             "estimator=augmented needs a score that is linear in the reward. Use estimator=ipwz."
         )
-    pseudo, weights = _pseudo_outcomes(log, predictions, arm, rows)
+    pseudo, weights = _pseudo_outcomes(log, predictions, pulls)
     counted = np.ones(len(log))
     if method.model != "zero":
         # Nothing can predict round 1, and with rewards far from 0 it alone could double the error.
         counted[0] = 0
-    return find_root(equations(arm, ALL, pseudo), ALL, counted, counted * weights)
+    return find_root(equations(pulls.arm, ALL, pseudo), ALL, counted, counted * weights)
 
 
-def _hadad(
-    log: BanditLog, _: Equations, method: Method, predictions: Matrix, arm: int, rows: Indices
-) -> Root:
+def _hadad(log: BanditLog, _: Equations, method: Method, predictions: Matrix, pulls: Pulls) -> Root:
     """A weighted mean of pseudo-outcomes (Hadad, Hirshberg, Zhan, Wager and Athey, 2021)."""
     assert log.probabilities is not None
-    chances = log.probabilities[:, arm]
+    chances = log.probabilities[:, pulls.arm]
     if method.weights == "two_point":
         chances = chances * _two_point_shares(chances, method.floor_decay or 0.0)
-    pseudo, weights = _pseudo_outcomes(log, predictions, arm, rows)
+    pseudo, weights = _pseudo_outcomes(log, predictions, pulls)
     counted = np.sqrt(chances)
     return find_root(MeanEquation(pseudo[:, None]), ALL, counted, counted * weights)
 
@@ -98,13 +93,11 @@ def _two_point_shares(chances: Vector, decay: float) -> Vector:
     return np.asarray(rates * np.r_[1, np.cumprod(1 - rates)[:-1]])
 
 
-def _pseudo_outcomes(
-    log: BanditLog, predictions: Matrix, arm: int, rows: Indices
-) -> tuple[Vector, Vector]:
+def _pseudo_outcomes(log: BanditLog, predictions: Matrix, pulls: Pulls) -> tuple[Vector, Vector]:
     """m + w (y − m) for every round, and w = 1{A = a} / p."""
-    weights = np.zeros(len(log))
-    weights[rows] = 1 / log.propensities[rows]
-    return predictions[:, arm] + weights * (log.rewards - predictions[:, arm]), weights
+    weights, predicted = np.zeros(len(log)), predictions[:, pulls.arm]
+    weights[pulls.rows] = pulls.weights
+    return predicted + weights * (log.rewards - predicted), weights
 
 
 _SOLVERS: dict[str, Solver] = {

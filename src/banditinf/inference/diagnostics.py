@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from banditinf.arrays import Indices, Vector
-from banditinf.inference.roots import rows_by_arm
+from banditinf.inference.pulls import pulls_by_arm
 from banditinf.log import BanditLog
 
 
@@ -33,7 +33,7 @@ def known_propensities(log: BanditLog) -> list[tuple[Indices, Vector]]:
     if len(log.arms) == 2:
         second = np.where(log.actions == 1, log.propensities, 1 - log.propensities)
         return [(everyone, 1 - second), (everyone, second)]
-    return [(rows, log.propensities[rows]) for rows in rows_by_arm(log)]
+    return [(pulls.rows, log.propensities[pulls.rows]) for pulls in pulls_by_arm(log)]
 
 
 def inverse_propensity_over_time(log: BanditLog, periods: int = 10) -> pd.DataFrame:

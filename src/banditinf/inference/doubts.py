@@ -11,7 +11,9 @@ from banditinf.arrays import Indices, Mask, Vector
 from banditinf.inference.adjusted import Adjusted
 from banditinf.inference.contrasts import arms_of, with_contrasts
 from banditinf.inference.diagnostics import arm_diagnostics, known_propensities
-from banditinf.inference.roots import Root, rows_by_arm
+from banditinf.inference.linalg import blocks
+from banditinf.inference.pulls import pulls_by_arm
+from banditinf.inference.roots import Root
 from banditinf.inference.sandwich import sandwich
 from banditinf.inference.solutions import Request, Solution
 from banditinf.inference.targets import PolicyValue
@@ -21,6 +23,7 @@ from banditinf.text import counted, listing
 FEW_ROWS = 30
 LARGE_SHARE = 0.1
 FEW_CLUSTERS = 40
+HARMLESS_GAP = 0.02
 LATE_CHANGE = 1.5
 MOST_COMPARED = 1000
 
@@ -41,8 +44,10 @@ def doubts(log: BanditLog, request: Request, solution: Solution) -> Iterator[str
 
 def implausible_weights(log: BanditLog) -> Iterator[str]:
     """True propensities make each arm's weights average 1 over all rows."""
-    weights, arms = 1 / log.propensities, len(log.arms)
-    totals, squares = (np.bincount(log.actions, w, arms) for w in (weights, weights * weights))
+    totals = _weight_sums(log, power=1)
+    if np.abs(totals / len(log) - 1).max() <= HARMLESS_GAP:
+        return
+    squares = _weight_sums(log, power=2)
     if (off := _far_from_one(totals, squares, len(log)) & (totals > 0)).any():
         means = ", ".join(f"{mean:.2f}" for mean in totals[off][:8] / len(log))
         yield (
@@ -53,13 +58,20 @@ def implausible_weights(log: BanditLog) -> Iterator[str]:
         )
 
 
+def _weight_sums(log: BanditLog, power: int) -> Vector:
+    sums = np.zeros(len(log.arms))
+    for rows in blocks(len(log)):
+        sums += np.bincount(log.actions[rows], log.propensities[rows] ** -power, len(sums))
+    return sums
+
+
 def _far_from_one(totals: NDArray[Any], squares: NDArray[Any], rounds: int) -> Mask:
     means = totals / rounds
     errors = np.sqrt(np.maximum(squares - 2 * totals + rounds, 0)) / rounds
     # Weights are skewed: a low mean comes with a low standard error. The log scale allows for it.
     with np.errstate(divide="ignore", invalid="ignore"):
         gaps = np.minimum(np.abs(means - 1), np.abs(np.log(means)) * np.maximum(means, 0.5))
-    return np.asarray(gaps > np.maximum(-ndtri(0.0005 / len(totals)) * errors, 0.02))
+    return np.asarray(gaps > np.maximum(-ndtri(0.0005 / len(totals)) * errors, HARMLESS_GAP))
 
 
 def _implausible_ratios(log: BanditLog, request: Request) -> Iterator[str]:
@@ -95,15 +107,15 @@ def _few_rows(log: BanditLog) -> Iterator[str]:
 
 
 def _constant_rewards(log: BanditLog, request: Request) -> Iterator[str]:
-    by_arm = rows_by_arm(log)
-    flat = np.array([len(rows) > 0 and np.ptp(log.rewards[rows]) == 0 for rows in by_arm])
+    by_arm = [pulls.rewards for pulls in pulls_by_arm(log)]
+    flat = np.array([len(rewards) > 0 and np.ptp(rewards) == 0 for rewards in by_arm])
     if flat.any() and request.method.interval != "anytime":
         yield (
             f"The rewards never vary in {_arms(log, flat)}. The log shows no variance there, which "
             "is not certainty: intervals that involve such an arm are too narrow."
         )
     terms = len(request.target.term_names(log))
-    exact = np.array([0 < len(rows) <= terms for rows in by_arm]) & ~flat
+    exact = np.array([0 < len(rewards) <= terms for rewards in by_arm]) & ~flat
     if exact.any() and not isinstance(request.target, PolicyValue):
         yield (
             f"There are no more rows than terms in {_arms(log, exact)}, so the fit is exact and "
@@ -119,7 +131,7 @@ def _few_clusters(log: BanditLog) -> Iterator[str]:
             f"There are only {count} clusters. With few clusters, under about {FEW_CLUSTERS}, the "
             "sandwich is too small; --interval adjusted allows for that."
         )
-    lone = np.array([len(np.unique(log.clusters[rows])) == 1 for rows in rows_by_arm(log)])
+    lone = np.array([len(np.unique(log.clusters[p.rows])) == 1 for p in pulls_by_arm(log)])
     if lone.any():
         yield f"All the rows of {_arms(log, lone)} are in one cluster, so no variance can be seen."
 

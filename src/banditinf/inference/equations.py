@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from banditinf.arrays import Matrix, Vector
-from banditinf.inference.linalg import invert, weighted_gram
+from banditinf.inference.linalg import blocks, invert
 
 ALL = slice(None)
 
@@ -36,6 +36,11 @@ class Equation(ABC):
         theta = self.solve(weights)
         bread = self.bread(theta, weights)
         return theta, bread, invert(bread)
+
+    def meat(self, theta: Vector, weights: Vector) -> Matrix:
+        """Σ w² gg', (d, d)."""
+        parts = (self.scores(theta, rows) * weights[rows, None] for rows in blocks(len(weights)))
+        return np.asarray(sum(part.T @ part for part in parts))
 
     def is_indefinite(self, bread: Matrix) -> bool:
         """Whether a bread that should be positive definite is not."""
@@ -67,53 +72,3 @@ class MeanEquation(Equation):
         # Centred on a row, so that constant values give exactly that value and no variance.
         centre = self.values[0]
         return np.asarray(centre + weights @ (self.values - centre) / weights.sum())
-
-
-@dataclass(frozen=True)
-class RegressionEquation(Equation):
-    """g = xy − (xx' − E)θ, where the error covariance E may be absent."""
-
-    x: Matrix
-    y: Vector
-    error_covariance: Matrix | None = None
-
-    def scores(self, theta: Vector, rows: slice = ALL) -> Matrix:
-        x = self.x[rows]
-        scores: Matrix = x * (self.y[rows] - np.dot(x, theta))[:, None]
-        return scores if self.error_covariance is None else scores + self.error_covariance @ theta
-
-    def bread(self, theta: Vector, weights: Vector) -> Matrix:
-        gram = weighted_gram(self.x, weights)
-        if self.error_covariance is None:
-            return gram
-        return np.asarray(gram - weights.sum() * self.error_covariance)
-
-    def slopes_times(self, theta: Vector, vectors: Matrix) -> Matrix:
-        product = self.x * (self.x * vectors).sum(axis=1, keepdims=True)
-        if self.error_covariance is None:
-            return np.asarray(product)
-        return np.asarray(product - np.dot(vectors, self.error_covariance))
-
-    def solve(self, weights: Vector) -> Vector:
-        return self.solve_fully(weights)[0]
-
-    def solve_fully(self, weights: Vector) -> tuple[Vector, Matrix, Matrix]:
-        bread = self.bread(np.zeros(self.x.shape[1]), weights)  # The same at every θ.
-        inverse = invert(bread)
-        theta = inverse @ ((weights * self.y) @ self.x)
-        if len(theta) == 1:
-            return theta, bread, inverse
-        # One step of refinement wins back the digits that the normal equations lose.
-        total = (weights * (self.y - self.x @ theta)) @ self.x
-        if self.error_covariance is not None:
-            total += weights.sum() * self.error_covariance @ theta
-        return theta + inverse @ total, bread, inverse
-
-    def is_indefinite(self, bread: Matrix) -> bool:
-        if self.error_covariance is None:
-            return False
-        try:
-            np.linalg.cholesky(bread)
-        except np.linalg.LinAlgError:
-            return True
-        return False

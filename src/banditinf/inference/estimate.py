@@ -70,7 +70,7 @@ def estimate(
         with np.errstate(over="raise"):
             [[solution]] = solve(log, [request], [len(log)])
     except FloatingPointError:
-        raise DataError("the weighted rewards are too large to square. Rescale them.") from None
+        raise DataError("the rewards or contexts are too large to square. Rescale them.") from None
     for problem in filter(None, solution.problems_of(solution.readout.combinations)):
         raise problem
     if log.origin is not None:

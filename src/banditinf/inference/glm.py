@@ -8,9 +8,10 @@ from scipy.special import expit
 
 from banditinf.arrays import Matrix, Vector
 from banditinf.errors import ConvergenceError, SeparationError
-from banditinf.inference.equations import ALL, Equation, RegressionEquation
+from banditinf.inference.equations import ALL, Equation
 from banditinf.inference.linalg import weighted_gram
 from banditinf.inference.newton import newton
+from banditinf.inference.regression import RegressionEquation
 
 
 @dataclass(frozen=True)
@@ -93,4 +94,4 @@ class PoissonEquation(_GlmEquation):
     def start(self, weights: Vector) -> Vector:
         counts = np.maximum(self.y, 0)
         logs = np.log((counts + counts.mean()) / 2 + 1e-8)
-        return RegressionEquation(self.x, logs).solve(weights)
+        return RegressionEquation(self.x, ALL, logs).solve(weights)

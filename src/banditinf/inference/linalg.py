@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from banditinf.arrays import Matrix, Vector
+from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.errors import SingularMatrixError
 
 Combinations: TypeAlias = Any
 """A dense or sparse matrix, with a linear combination of the parameters in each row."""
 
+BLOCK = 10_000
 SPARSE_FROM = 256
 """The number of parameters from which matrices over all of them are kept sparse."""
 
@@ -34,9 +35,16 @@ def invert(matrix: Matrix) -> Matrix:
     )
 
 
-def blocks(rows: int, size: int = 4096) -> Iterator[slice]:
+def blocks(rows: int, size: int = BLOCK) -> Iterator[slice]:
     """Stretches of rows whose temporaries fit in the processor's cache."""
     return (slice(start, start + size) for start in range(0, rows, size))
+
+
+def take_rows(matrix: Matrix, rows: Indices | slice) -> Matrix:
+    """`matrix[rows]`. `take` is faster, but would first copy all of a matrix that has gaps."""
+    if isinstance(rows, slice) or not matrix.flags.forc:
+        return matrix[rows]
+    return matrix.T.take(rows, axis=1).T if matrix.flags.f_contiguous else matrix.take(rows, axis=0)
 
 
 def weighted_gram(x: Matrix, weights: Vector) -> Matrix:

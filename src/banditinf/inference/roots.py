@@ -13,8 +13,7 @@ from banditinf.errors import (
     UnpulledArmError,
 )
 from banditinf.inference.equations import ALL, Equation
-from banditinf.inference.linalg import invert
-from banditinf.log import BanditLog
+from banditinf.inference.linalg import blocks, invert
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,17 @@ class Root:
         """B⁻¹ w g for each row, (n, d). The estimate's error is about their sum."""
         scores = self.equation.scores(self.theta, rows)
         return np.asarray(np.dot(scores * self.weights[rows, None], self.inverse.T))
+
+    def covariance(self) -> Matrix:
+        """B⁻¹ (Σ w² gg') B⁻ᵀ."""
+        meat = self.equation.meat(self.theta, self.weights)
+        covariance = self.inverse @ meat @ self.inverse.T
+        uncancelled = (np.abs(self.inverse) @ np.sqrt(np.abs(meat.diagonal()))) ** 2
+        if (covariance.diagonal() >= 1e-5 * uncancelled).all():
+            return np.asarray(covariance + covariance.T) / 2
+        # That product lost digits. A sum of squares is slower, but loses none.
+        parts = map(self.influence, blocks(len(self.weights)))
+        return np.asarray(sum(part.T @ part for part in parts))
 
     def with_marginal_bread(self, everyone: Equation, rounds: int) -> "Root":
         """B from the contexts of all rounds, without weights (Guo and Xu, Appendix on examples)."""
@@ -60,13 +70,6 @@ def find_root(
     importance = weights if importance is None else importance
     indefinite = equation.is_indefinite(bread)
     return Root(equation, rows, weights, importance, theta, bread, inverse, indefinite)
-
-
-def rows_by_arm(log: BanditLog) -> list[Indices]:
-    if len(log.arms) <= 8:
-        return [np.flatnonzero(log.actions == arm) for arm in range(len(log.arms))]
-    order = np.argsort(log.actions.astype(np.int16), kind="stable")
-    return np.split(order, np.bincount(log.actions, minlength=len(log.arms)).cumsum()[:-1])
 
 
 def unpulled(label: str) -> UnpulledArmError:

@@ -8,7 +8,7 @@ import scipy.sparse
 from banditinf.arrays import Indices, Matrix
 from banditinf.errors import SettingError
 from banditinf.inference.intervals import Normal
-from banditinf.inference.linalg import SPARSE_FROM, block_diagonal, blocks
+from banditinf.inference.linalg import SPARSE_FROM, block_diagonal
 from banditinf.inference.roots import Outcome, Root
 
 MAX_JOINT = 6000
@@ -61,9 +61,9 @@ def by_unit(values: Matrix, root: Root, clusters: Indices | None) -> Matrix:
 
 
 def _own_covariance(root: Outcome, size: int, influence: Callable[[Root], Matrix] | None) -> Matrix:
-    covariance = np.zeros((size, size))
-    if isinstance(root, Root):
-        parts = [influence(root)] if influence else map(root.influence, blocks(len(root.weights)))
-        for part in parts:
-            covariance += part.T @ part
-    return covariance
+    if not isinstance(root, Root):
+        return np.zeros((size, size))
+    if influence is None:
+        return root.covariance()
+    rows = influence(root)
+    return rows.T @ rows

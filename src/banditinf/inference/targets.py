@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from banditinf import checks
 from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.errors import DataError, SettingError
-from banditinf.inference.equations import Equation, MeanEquation, RegressionEquation
+from banditinf.inference.equations import Equation, MeanEquation
 from banditinf.inference.glm import LogisticEquation, PoissonEquation
-from banditinf.inference.linalg import Combinations, identity
+from banditinf.inference.linalg import Combinations, identity, take_rows
+from banditinf.inference.regression import RegressionEquation
 from banditinf.inference.target_policies import PolicySpec, TargetPolicy, resolve
 from banditinf.log import BanditLog
 from banditinf.tables.labels import find_label
@@ -54,13 +55,6 @@ class Target(ABC):
         self.term_names(log)
 
 
-def take_rows(matrix: Matrix, rows: Indices | slice) -> Matrix:
-    """`matrix[rows]`, copied along whichever axis is contiguous."""
-    if isinstance(rows, slice):
-        return matrix[rows]
-    return matrix.T.take(rows, axis=1).T if matrix.flags.f_contiguous else matrix.take(rows, axis=0)
-
-
 @dataclass(frozen=True)
 class Mean(Target):
     """Each arm's mean reward: g = y − θ."""
@@ -81,7 +75,7 @@ class Projection(Target):
     name = "projection"
 
     def equations(self, log: BanditLog) -> Equations:
-        return lambda arm, rows, y: RegressionEquation(take_rows(log.contexts, rows), y)
+        return lambda arm, rows, y: RegressionEquation(log.contexts, rows, y)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +134,7 @@ class NoisyContext(Target):
 
     def equations(self, log: BanditLog) -> Equations:
         matrix = self.matrix(log.terms)
-        return lambda arm, rows, y: RegressionEquation(take_rows(log.contexts, rows), y, matrix)
+        return lambda arm, rows, y: RegressionEquation(log.contexts, rows, y, matrix)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from banditinf.arrays import Mask, Matrix, Vector
 from banditinf.errors import DataError, SettingError
 from banditinf.tables.conditions import condition_that_avoids
-from banditinf.tables.labels import Labels, distinct, find_label, labels, meaning
+from banditinf.tables.labels import Labels, find_label, labels, meaning
 from banditinf.tables.numbers import numbers
 from banditinf.tables.table import Column, Table
 from banditinf.text import listing
@@ -25,13 +25,16 @@ class Chances(NamedTuple):
 
 def read_actions(column: Column, arms: Sequence[object] | None) -> Labels:
     """Each row's arm. `arms`, if given, is the full set, in the order to report them."""
-    if (count := max(distinct(column), len(arms or ()))) > MAX_ARMS:
-        raise DataError(
-            f"column {column.name!r} has {count:,} different values, and the limit is "
-            f"{MAX_ARMS:,} arms. Check that --action names the arm, not an id or a measurement."
-        )
     declared = tuple(str(arm).strip() for arm in arms or ())
-    found = labels(column, not_missing=declared)
+
+    def check_count(shown: int) -> None:
+        if (count := max(shown, len(declared))) > MAX_ARMS:
+            raise DataError(
+                f"column {column.name!r} has {count:,} different values, and the limit is "
+                f"{MAX_ARMS:,} arms. Check that --action names the arm, not an id or a measurement."
+            )
+
+    found = labels(column, declared, check_count)
     if not declared:
         return found
     positions = {meaning(arm): position for position, arm in enumerate(declared)}

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from banditinf.arrays import Mask, Matrix, Vector
 from banditinf.errors import DataError
-from banditinf.tables.labels import Labels, distinct, labels
+from banditinf.tables.labels import Labels, labels
 from banditinf.tables.numbers import numbers, try_numbers
 from banditinf.tables.table import Column, fold
 from banditinf.text import counted, listing
@@ -25,18 +26,11 @@ def read_context(column: Column) -> Vector | Labels:
         raise DataError(f"context {column.name!r} holds times. Turn it into a number first.")
     if not isinstance(column.values.dtype, pd.CategoricalDtype):
         values, is_text = try_numbers(column)
-        if is_text.sum() <= np.count_nonzero(~np.isnan(values)):
+        if not is_text.any() or is_text.sum() <= np.count_nonzero(~np.isnan(values)):
             values = numbers(column) if is_text.any() else values
             _refuse_numeric_id(column, values)
             return values
-    levels = distinct(column)
-    if levels > MAX_LEVELS or levels > max(10, len(column.values) / 3):
-        raise DataError(
-            f"context {column.name!r} has {counted(levels, 'different value')} in "
-            f"{counted(len(column.values), 'row')}, so it looks like an id; a category may have "
-            f"up to {MAX_LEVELS}. {_ID_ADVICE}"
-        )
-    return labels(column)
+    return labels(column, check_count=partial(_refuse_text_id, column))
 
 
 def context_matrix(
@@ -55,7 +49,8 @@ def context_matrix(
     matrix = np.empty((rows, len(names)), order="F")
     for position, (_, values) in enumerate(terms):
         matrix[:, position] = values
-    if involved := collinear_terms(matrix, names):
+    # Terms that differ in the first rows differ in all of them.
+    if collinear_terms(matrix[:10_000], names) and (involved := collinear_terms(matrix, names)):
         problem = "are collinear" if len(involved) > 1 else "is always 0"
         raise DataError(
             f"{listing(involved)} {problem} in the {counted(rows, 'row')} used, so not every term "
@@ -79,6 +74,15 @@ def _terms(
         for code in present[intercept:]:
             yield f"{name}[{values.names[code]}]", values.codes == code
         intercept = True  # All the levels of one category add up to an intercept.
+
+
+def _refuse_text_id(column: Column, levels: int) -> None:
+    if levels > MAX_LEVELS or levels > max(10, len(column.values) / 3):
+        raise DataError(
+            f"context {column.name!r} has {counted(levels, 'different value')} in "
+            f"{counted(len(column.values), 'row')}, so it looks like an id; a category may have "
+            f"up to {MAX_LEVELS}. {_ID_ADVICE}"
+        )
 
 
 def _refuse_numeric_id(column: Column, values: Vector) -> None:

@@ -110,7 +110,7 @@ def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
         "action": actions,
         "propensity": chances.propensities,
     }
-    lost = {name: int(_gaps(values).sum()) for name, values in after.items()}
+    lost = {name: int(np.count_nonzero(_gaps(values))) for name, values in after.items()}
     tied = ranks is not None and bool((np.diff(ranks[rows]) == 0).any())
 
     table = table if isinstance(rows, slice) else table.take(rows)
@@ -126,8 +126,8 @@ def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
         "terms": terms,
         "actions": actions.codes[rows],
         "arms": actions.names,
-        "rewards": rewards[rows].copy(),
-        "propensities": chances.propensities[rows].copy(),
+        "rewards": np.ascontiguousarray(rewards[rows]),
+        "propensities": np.ascontiguousarray(chances.propensities[rows]),
         "probabilities": None if chances.probabilities is None else chances.probabilities[rows],
         "clusters": None if clusters is None else _cluster_codes(clusters.codes[rows], roles),
         "origin": Origin(
@@ -210,8 +210,9 @@ def _take(values: Vector | Labels, rows: Indices | slice) -> Vector | Labels:
 def _incomplete(table: Table, needed: Sequence[tuple[str, Vector | Labels]], drop: bool) -> Mask:
     incomplete = np.zeros(len(table), bool)
     for position, (name, values) in enumerate(needed):
-        gaps = _gaps(values)
-        if gaps.all() or (gaps.any() and not drop):
+        if not (gaps := _gaps(values)).any():
+            continue
+        if gaps.all() or not drop:
             advice = ". Fill in the values, or leave such rows out with --drop-missing."
             if position == 0:
                 advice += " If NA is an arm's name, list it in --arms."

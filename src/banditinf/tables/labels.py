@@ -1,9 +1,9 @@
 """Reading a column as labels: arms, clusters and categories."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -43,9 +43,18 @@ def find_label(label: object, names: Sequence[str], what: str = "arm") -> int:
     raise SettingError(f"there is no {what} {str(label)!r}. {suggestion(label, names)}")
 
 
-def labels(column: Column, not_missing: Collection[str] = ()) -> Labels:
-    """Codes and sorted names. Two spellings of one word are refused, not merged."""
-    raw_codes, uniques = pd.factorize(column.values.astype(_comparable(column.values)))
+def labels(
+    column: Column,
+    not_missing: Collection[str] = (),
+    check_count: Callable[[int], None] | None = None,
+) -> Labels:
+    """Codes and sorted names. Two spellings of one word are refused, not merged.
+
+    `check_count` gets the number of different values, so that it can refuse an id before slow work.
+    """
+    raw_codes, uniques = _factorize(column.values)
+    if check_count:
+        check_count(len(uniques))
     spellings: dict[Decimal | str, list[int]] = {}
     for code, value in enumerate(map(str, uniques)):
         if value.strip() not in MISSING or value.strip() in not_missing:
@@ -61,16 +70,18 @@ def labels(column: Column, not_missing: Collection[str] = ()) -> Labels:
             )
         recode[spellings[key]] = position
         names.append(_name(str(uniques[first]).strip(), key))
-    return Labels(recode[raw_codes], tuple(names))
+    return Labels(recode.take(raw_codes), tuple(names))
 
 
-def distinct(column: Column) -> int:
-    """A quick count of different values, for refusing an id before any slow work."""
-    return int(column.values.astype(_comparable(column.values)).nunique())
-
-
-def _comparable(values: pd.Series) -> object:
-    return str if values.dtype == object else values.dtype
+def _factorize(values: pd.Series) -> tuple[Indices, Any]:
+    """Each row's position among the different values, with −1 for a missing one."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values):
+        codes = values.to_numpy()
+        top = codes.max()
+        if top < 8 and codes.min() == 0 and all((codes == k).any() for k in range(1, top)):
+            return codes, range(top + 1)  # Already codes, as arms often are.
+    codes, uniques = pd.factorize(values.astype(str) if values.dtype == object else values)
+    return codes, uniques
 
 
 def _name(spelling: str, key: Decimal | str) -> str:

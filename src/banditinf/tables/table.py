@@ -54,8 +54,8 @@ class Table:
 
     def position(self, name: str) -> int:
         """Where the column is. Case and stray spaces matter only to tell two columns apart."""
-        names = [str(column).strip() for column in self.frame.columns]
-        alike = [i for i, column in enumerate(names) if fold(column) == fold(name)]
+        names, wanted = [str(column).strip() for column in self.frame.columns.tolist()], fold(name)
+        alike = [i for i, column in enumerate(names) if fold(column) == wanted]
         found = [i for i in alike if names[i] == str(name).strip()] or alike
         if not found:
             raise DataError(f"there is no column {name!r}. {suggestion(name, filter(None, names))}")
