@@ -4,7 +4,6 @@ from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
-from banditinf.policies.exponential import exp
 from banditinf.policies.floor import apply_floor, floored
 from banditinf.policies.rules import argmax, chance_of_best, softmax
 
@@ -48,11 +47,6 @@ def test_tied_best_arms_share():
 def test_softmax_does_not_overflow(scores):
     expected = np.exp(0.5 * (np.array(scores) - max(scores)))
     assert_allclose(after(softmax, scores, 0.5), expected / expected.sum(), atol=1e-15)
-
-
-def test_inlined_exponential_matches_numpy():
-    x = np.linspace(-700, 700, 5001)
-    assert_allclose([exp(value) for value in x], np.exp(x), rtol=5e-16)
 
 
 @pytest.mark.parametrize(

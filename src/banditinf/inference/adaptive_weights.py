@@ -52,10 +52,10 @@ class _Contextual(Stabilizer):
 
     def add(self, block: "Block") -> None:
         weights, totals = block.variances(self.table, _POWERS[self.kind])
-        own = weights[block.rows.start + block.own, block.own] * self.scores[block.rows]
+        own = weights[block.own, block.rows.start + block.own] * self.scores[block.rows]
         terms = block.upto[:, block.rows] * own / totals
         self.sums[0, block.live, block.rows] = terms
-        self.sums[1, block.live] += (weights @ (terms / totals).T).T
+        self.sums[1, block.live] += np.dot(terms / totals, weights)
 
     def result(self, checkpoint: int) -> tuple[float, float]:
         own, expected = self.sums[:, checkpoint, : self.checkpoints[checkpoint]]
@@ -69,8 +69,8 @@ class _NonContextual(Stabilizer):
         return np.zeros(len(self.log))
 
     def add(self, block: "Block") -> None:
-        variances = block.variances(self.table, 1.0)[0][block.rows.start :]
-        self.sums[block.rows.start :] += np.tril(variances, -1).sum(axis=1)
+        variances = block.variances(self.table, 1.0)[0][:, block.rows.start :]
+        self.sums[block.rows.start :] += np.triu(variances, 1).sum(axis=0)
         if block.rows.start == 0:
             self.sums[0] = variances[0, 0]
 
@@ -92,8 +92,8 @@ class _Cadr(Stabilizer):
         direct, correction = (part[block.rows] for part in self.parts)
         inverse_p, (chances, inverses) = 1 / self.log.propensities[block.rows], block.later_chances
         later = self.sums[:, block.rows.start :]
-        later[0] += chances @ (direct * inverse_p)
-        later[1] += chances @ (direct**2 * inverse_p) + inverses @ (correction**2 * inverse_p)
+        later[0] += (direct * inverse_p) @ chances
+        later[1] += (direct**2 * inverse_p) @ chances + (correction**2 * inverse_p) @ inverses
 
     def weights(self, rounds: int) -> Vector:
         """h_t = 1 / σ_t for the first `rounds` rounds, or 0."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from banditinf.arrays import Indices, Matrix, Tensor
+from banditinf.arrays import Matrix, Tensor
 from banditinf.errors import SettingError
 from banditinf.jit import read_only, single_kernel
 from banditinf.log import BanditLog
@@ -22,8 +22,8 @@ class Block:
         self.live = slice(int(np.count_nonzero(upto[:, rows.start] == 0)), None)
         self.rows, self.upto, self.actions = rows, upto[self.live], log.actions[rows]
         self.own = np.arange(len(self.actions))
-        self.chances = read_only(_chances(log, rows).transpose(2, 0, 1))
-        logged = self.chances[self.actions, rows.start + self.own, self.own]
+        self.chances = read_only(_chances(log, rows).T)  # (K, n, T)
+        logged = self.chances[self.actions, self.own, rows.start + self.own]
         if not np.abs(logged / log.propensities[rows] - 1).max() < 1e-3:
             raise SettingError(
                 "the policy's history does not reproduce the logged propensities, so it is not "
@@ -32,22 +32,23 @@ class Block:
         self._variances: dict[tuple[int, float], tuple[Matrix, Matrix]] = {}
 
     def variances(self, table: Matrix, power: float) -> tuple[Matrix, Matrix]:
-        """v_t(x_s) = Σ_a pe(a | x_s)² / e_t(x_s, a) to the power 1, −1 or −½, as (T, n).
+        """v_t(x_s) = Σ_a pe(a | x_s)² / e_t(x_s, a) to the power 1, −1 or −½, as (n, T).
 
         Also its sums over t, up to each live checkpoint.
         """
         if (id(table), power) not in self._variances:
             values, squares = np.empty(self.chances.shape[1:]), table[self.rows].T ** 2
             single_kernel(_fill_variances)(self.chances, read_only(squares), power, values)
-            self._variances[id(table), power] = values, self.upto @ values
+            self._variances[id(table), power] = values, self.upto @ values.T
         return self._variances[id(table), power]
 
     @cached_property
-    def later_chances(self) -> Tensor:
+    def later_chances(self) -> tuple[Matrix, Matrix]:
         """e_t(x_s, A_s) and its inverse, for t from the block's first round on; 0 unless s < t."""
-        out = np.empty((2, self.chances.shape[1] - self.rows.start, len(self.own)))
-        single_kernel(_fill_later)(self.chances, self.actions.astype(np.int64), out)
-        return out
+        chances = self.chances[self.actions, self.own, self.rows.start :]
+        inverses, too_early = 1 / chances, np.tril_indices(len(self.own))
+        chances[too_early] = inverses[too_early] = 0
+        return chances, inverses
 
 
 def _chances(log: BanditLog, rows: slice) -> Tensor:
@@ -65,28 +66,22 @@ def _chances(log: BanditLog, rows: slice) -> Tensor:
 
 
 def _fill_variances(chances: Tensor, squares: Matrix, power: float, out: Matrix) -> None:
-    arms, rounds, size = chances.shape
-    for t in range(rounds):
-        for s in range(size):
-            out[t, s] = squares[0, s] / chances[0, t, s]
-        for arm in range(1, arms):
-            for s in range(size):
-                out[t, s] += squares[arm, s] / chances[arm, t, s]
-        if power == -0.5:
-            for s in range(size):
-                out[t, s] = 1.0 / math.sqrt(out[t, s])
-        elif power == -1.0:
-            for s in range(size):
-                out[t, s] = 1.0 / out[t, s]
-
-
-def _fill_later(chances: Tensor, actions: Indices, out: Tensor) -> None:
-    first = chances.shape[1] - out.shape[1]
-    for later in range(out.shape[1]):
-        earlier = min(later, len(actions))
-        for s in range(earlier):
-            out[0, later, s] = chances[actions[s], first + later, s]
-        for s in range(earlier):
-            out[1, later, s] = 1.0 / out[0, later, s]
-        for s in range(earlier, len(actions)):
-            out[0, later, s] = out[1, later, s] = 0.0
+    arms, size, rounds = chances.shape
+    for s in range(size):
+        # Divisions are most of the time, so the first two arms share one with the power.
+        first, second = chances[0, s], chances[1, s]
+        a, b = squares[0, s], squares[1, s]
+        if arms == 2 and power < 0:
+            for t in range(rounds):
+                out[s, t] = first[t] * second[t] / (a * second[t] + b * first[t])
+        else:
+            for t in range(rounds):
+                out[s, t] = a / first[t] + b / second[t]
+            for arm in range(2, arms):
+                square = squares[arm, s]
+                for t in range(rounds):
+                    out[s, t] += square / chances[arm, s, t]
+            for t in range(rounds if power < 0 else 0):
+                out[s, t] = 1.0 / out[s, t]
+        for t in range(rounds if power == -0.5 else 0):
+            out[s, t] = math.sqrt(out[s, t])

@@ -36,8 +36,8 @@ class Policy(ABC):
     context_free: ClassVar[bool] = False
     """Whether `allocate` ignores the context."""
 
-    _allocate_pairs: ClassVar[Any] = None
-    """A shortcut for replays: `allocate` for two arms, at the contexts (d, n) all at once."""
+    _log_odds_slope: ClassVar[Any] = None
+    """A shortcut for two arms, if arm 1's log odds are linear: (state, i) gives x_i's slope."""
 
     def __post_init__(self) -> None:
         checks.number("policy.floor", self.floor, least=0)

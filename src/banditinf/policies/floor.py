@@ -32,8 +32,9 @@ def apply_floor(p: Vector, floor: float) -> None:
 
 @compiled
 def floor_of_two(p: float, floor: float) -> float:
-    """With two arms, the projection is just clamping."""
-    return min(max(p, floor), 1.0 - floor)
+    """With two arms, the projection is just clamping. NaN stays NaN."""
+    p = floor if p < floor else p
+    return 1.0 - floor if p > 1.0 - floor else p
 
 
 def floored(probabilities: Matrix, floor: float) -> Matrix:

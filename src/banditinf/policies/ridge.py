@@ -10,7 +10,6 @@ from banditinf import checks
 from banditinf.arrays import Matrix, Vector
 from banditinf.jit import compiled
 from banditinf.policies.base import Policy, Problem
-from banditinf.policies.exponential import exp
 from banditinf.policies.rules import argmax, chance_of_best, softmax
 from banditinf.policies.statistics import Ridge, predict, predict_all, regress, uncertainty
 
@@ -49,18 +48,9 @@ class RidgeSoftmax(_RidgePolicy):
 
     @staticmethod
     @compiled
-    def _allocate_pairs(state: Any, contexts: Matrix, first: Vector, second: Vector) -> None:
+    def _log_odds_slope(state: Any, i: int) -> Any:
         ridge, sharpness = state
-        for j in range(len(first)):
-            first[j] = 0.0
-        for i in range(len(contexts)):
-            gap, x = (ridge.coefficients[1, i] - ridge.coefficients[0, i]) * sharpness, contexts[i]
-            for j in range(len(first)):
-                first[j] += gap * x[j]
-        for j in range(len(first)):
-            odds = exp(first[j])
-            first[j] = 1.0 / (1.0 + odds)
-            second[j] = odds * first[j]
+        return (ridge.coefficients[1, i] - ridge.coefficients[0, i]) * sharpness
 
     def ridge_rule(self, coefficients: Matrix, contexts: Matrix) -> Matrix:
         scores = contexts @ coefficients.T / self.temperature

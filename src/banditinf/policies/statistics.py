@@ -72,16 +72,17 @@ def regress(ridge: Ridge, arm: int, x: Vector, reward: float, variance: float) -
     """Add a round with weight 1 / `variance`, by the Sherman-Morrison formula."""
     coefficients, inverse_gram, gain = ridge
     for i in range(len(x)):
-        row = 0.0
-        for j in range(len(x)):
-            row += inverse_gram[arm, i, j] * x[j]
-        gain[i] = row
-        variance += row * x[i]
+        gain[i] = 0.0
+    for j in range(len(x)):  # V⁻¹ is symmetric, so V⁻¹x is a sum of its rows, which vectorizes.
+        factor = x[j]
+        for i in range(len(x)):
+            gain[i] += inverse_gram[arm, j, i] * factor
+    for i in range(len(x)):
+        variance += gain[i] * x[i]
     precision = 1.0 / variance
     step = (reward - predict(coefficients, arm, x)) * precision
     for i in range(len(x)):
         own = gain[i]
         coefficients[arm, i] += own * step
-        for j in range(i + 1):  # V⁻¹ is symmetric, so each product serves twice.
-            entry = inverse_gram[arm, i, j] - own * gain[j] * precision
-            inverse_gram[arm, i, j] = inverse_gram[arm, j, i] = entry
+        for j in range(len(x)):
+            inverse_gram[arm, i, j] -= own * gain[j] * precision

@@ -6,7 +6,7 @@ Both run as plain Python for a plain policy, and are compiled around a compiled 
 import functools
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -15,25 +15,11 @@ from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.errors import SettingError
 from banditinf.jit import compiled, is_compiled, kernel
 from banditinf.policies.base import Policy, Problem
-from banditinf.policies.floor import apply_floor, floor_of_two
+from banditinf.policies.floor import apply_floor
+from banditinf.simulation import two_arms
+from banditinf.simulation.rounds import NO_CHANCE, Loops, Rounds
 
 _BUILDING = threading.Lock()
-
-
-class Rounds(NamedTuple):
-    """The columns of a log that a policy learns from, and its `Policy.schedule`."""
-
-    contexts: Matrix
-    actions: Indices
-    rewards: Vector
-    propensities: Vector
-    seen: Indices
-    floors: Vector
-
-
-class Loops(NamedTuple):
-    play: Callable[[Any, Rounds, Matrix, Vector, Matrix, int, int], int]
-    replay: Callable[[Any, Rounds, Indices, Matrix, Tensor], None]
 
 
 def runs_compiled(policy: Policy) -> bool:
@@ -41,8 +27,7 @@ def runs_compiled(policy: Policy) -> bool:
 
 
 def loops_for(policy: Policy, problem: Problem) -> Loops:
-    pairs = policy._allocate_pairs if problem.arms == 2 else None
-    parts = policy.allocate, policy.update, pairs, problem.arms, problem.dim
+    parts = policy.allocate, policy.update, problem.arms, problem.dim
     if not runs_compiled(policy):
         return _write_loops(*parts)
     try:
@@ -52,17 +37,22 @@ def loops_for(policy: Policy, problem: Problem) -> Loops:
             f"{type(policy).__name__} is compiled, so its start() must return an array, or a "
             "tuple of arrays and numbers. Or remove @compiled to run it as plain Python."
         ) from None
+    # A subclass may allocate or update differently, so the shortcut is not inherited.
+    has_shortcut = problem.arms == 2 and "_log_odds_slope" in vars(type(policy))
     with _BUILDING:
-        return _compile(state_type, *parts)
+        if has_shortcut:
+            slope = policy._log_odds_slope
+            return _compile(state_type, two_arms.write_loops, slope, policy.update, problem.dim)
+        return _compile(state_type, _write_loops, *parts)
 
 
 @functools.cache
-def _compile(state_type: str, *parts: Any) -> Loops:
-    play, replay = _write_loops(*parts)
+def _compile(state_type: str, write: Callable[..., Loops], *parts: Any) -> Loops:
+    play, replay = write(*parts)
     return Loops(kernel(play, state_type), kernel(replay, state_type))
 
 
-def _write_loops(allocate: Any, update: Any, pairs: Any, arms: int, dim: int) -> Loops:
+def _write_loops(allocate: Any, update: Any, arms: int, dim: int) -> Loops:
     """The loops for one policy and one shape. Fixed sizes let the compiler unroll the policy."""
 
     def play(
@@ -74,16 +64,13 @@ def _write_loops(allocate: Any, update: Any, pairs: Any, arms: int, dim: int) ->
         start: int,
         stop: int,
     ) -> int:
-        """Fill in rounds `start` to `stop`. Returns `stop`, or the round that went wrong.
-
-        `outcomes` and `probabilities` are (K, T).
-        """
         contexts, actions, rewards, propensities, seen, floors = rounds
         p = np.empty(arms)
         if contexts.shape[1] != dim:
             return start
-        learned = seen[start - 1] if start else 0
-        for t in range(start, stop):
+        # Indices that are plainly not negative spare numba its checks for wrapping around.
+        learned = max(seen[start - 1], 0) if start else 0
+        for t in range(max(start, 0), stop):
             while learned < seen[t]:
                 s = learned
                 update(state, s + 1, contexts[s], actions[s], rewards[s], propensities[s])
@@ -95,37 +82,29 @@ def _write_loops(allocate: Any, update: Any, pairs: Any, arms: int, dim: int) ->
             action = _draw(p, uniforms[t])  # First, because the next round waits for it.
             for arm in range(arms):
                 probabilities[arm, t] = p[arm]
-                usable &= p[arm] > 0.0
+                usable &= p[arm] > NO_CHANCE
             if not usable:
                 return t
             actions[t], rewards[t], propensities[t] = action, outcomes[action, t], p[action]
         return stop
 
     def replay(state: Any, rounds: Rounds, when: Indices, probes: Matrix, out: Tensor) -> None:
-        """Fill `out[a, i, j]` with arm a's probability in round `when[i]` at `probes[j]`."""
         contexts, actions, rewards, propensities, seen, floors = rounds
         p = np.empty(arms)
         if contexts.shape[1] != dim or probes.shape[1] != dim:
             return
-        learned, columns = 0, probes.T.copy()
+        learned = 0
         for i in range(len(when)):
             while learned < seen[when[i]]:
                 s = learned
                 update(state, s + 1, contexts[s], actions[s], rewards[s], propensities[s])
                 learned += 1
             floor = floors[when[i]]
-            if pairs is not None:
-                first, second = out[0, i], out[1, i]
-                pairs(state, columns, first, second)
-                for j in range(len(first)):
-                    first[j] = floor_of_two(first[j], floor)
-                    second[j] = floor_of_two(second[j], floor)
-                continue
             for j in range(len(probes)):
                 allocate(state, learned + 1, probes[j], p)
                 apply_floor(p, floor)
                 for arm in range(arms):
-                    out[arm, i, j] = p[arm]
+                    out[arm, j, i] = p[arm]
 
     return Loops(play, replay)
 

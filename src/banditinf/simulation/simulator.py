@@ -15,7 +15,8 @@ from banditinf.environments.base import Environment
 from banditinf.errors import DivergenceError, SettingError
 from banditinf.log import BanditLog
 from banditinf.policies.base import Policy
-from banditinf.simulation.loops import Rounds, loops_for
+from banditinf.simulation.loops import loops_for
+from banditinf.simulation.rounds import NO_CHANCE, Rounds
 
 _STRIDE = 2**14  # Rounds between chances for Ctrl-C to be noticed.
 
@@ -83,9 +84,9 @@ class Simulator:
         probes = _plain(np.asarray(contexts, float))
         if probes.ndim != 2 or probes.shape[1] != self.problem.dim:
             raise SettingError(f"contexts must be (n, {self.problem.dim}), not {probes.shape}.")
-        out = np.empty((self.problem.arms, len(when), len(probes)))
+        out = np.empty((self.problem.arms, len(probes), len(when)))
         self._loops.replay(self.policy.start(self.problem), rounds, when, probes, out)
-        return out.transpose(1, 2, 0)
+        return out.T
 
     @contextmanager
     def _explaining_numba(self) -> Iterator[None]:
@@ -110,7 +111,7 @@ def _divergence(chances: Vector, t: int, replication: int) -> DivergenceError:
             f"the policy diverged {where}: its scores ran away or became NaN. Rescale the "
             "contexts, or for sgd_softmax lower policy.step or use policy.score=projection."
         )
-    if chances.min() == 0 and np.isclose(chances.sum(), 1):
+    if 0 <= chances.min() <= NO_CHANCE and np.isclose(chances.sum(), 1):
         return DivergenceError(
             f"the policy gave arm {chances.argmin()} no chance {where}, and weights cannot undo "
             "that. Set policy.floor above 0."
