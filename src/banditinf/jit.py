@@ -33,28 +33,33 @@ def is_compiled(function: Callable[..., Any]) -> bool:
     return function in _COMPILED or bool(is_jitted(function))
 
 
-def kernel(function: Function, variant: object = None) -> Function:
+def kernel(function: Function, variant: object = None, reorder: bool = False) -> Function:
     """Compile `function` to run without the GIL. `variant` must tell apart its argument types.
+
+    `reorder` lets sums vectorize. Their last digits then depend on the processor, so nothing that
+    writes a log may use it.
 
     numba notices edits to one file only, and two processes that add to one cache index at once
     can swap each other's machine code. So each version of the code, variant and processor gets
     its own name, and with it its own index.
     """
-    parts = [repr(variant), get_host_cpu_features().flatten(), *_ingredients(function, set())]
+    parts = [repr((variant, reorder)), get_host_cpu_features().flatten()]
+    parts += _ingredients(function, set())
     digest = hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
     function.__qualname__ = f"{function.__name__}_{digest}"
-    options = {"nogil": True, "error_model": "numpy"}
+    liberties = {"reassoc", "contract"} if reorder else False
+    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder can hold the cache.
         return cast(Function, numba.njit(**options)(function))
 
 
-def single_kernel(function: Function) -> Function:
+def single_kernel(function: Function, reorder: bool = False) -> Function:
     """The kernel of a module's function that always gets the same types, made on first use."""
     with _BUILDING:
         if function not in _SINGLE:
-            _SINGLE[function] = kernel(function)
+            _SINGLE[function] = kernel(function, reorder=reorder)
     return cast(Function, _SINGLE[function])
 
 
