@@ -65,9 +65,10 @@ def mabwiser(environment: bi.Environment, rounds: int) -> None:
 
 
 def draw_and_write(
-    environment: bi.Environment, rounds: int, replications: int, folder: Path
+    environment: bi.Environment, rounds: int, replications: int, folder: str
 ) -> None:
     """A log's random numbers and a file of its size, with no policy."""
+    Path(folder).mkdir()
     whole = np.arange(rounds, dtype=np.int32)
     for replication in range(replications):
         rng = generator(0, replication)
@@ -75,7 +76,7 @@ def draw_and_write(
         columns = [whole, *contexts.T, whole, uniforms, uniforms, *outcomes.T]
         table = pa.table({f"c{j}": column for j, column in enumerate(columns)})
         plain = {"compression": "none", "use_dictionary": False, "write_page_checksum": True}
-        pq.write_table(table, folder / f"{replication}.parquet", **plain)
+        pq.write_table(table, f"{folder}/{replication}.parquet", **plain)
 
 
 def dense_aw(log: bi.BanditLog) -> tuple[float, float]:

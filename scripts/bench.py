@@ -39,7 +39,7 @@ def timed(work: Work) -> float:
     return time.perf_counter() - started
 
 
-def best(*works: Work, repeats: int = 3) -> list[float]:
+def best(*works: Work, repeats: int = 5) -> list[float]:
     """Each one's least time. They take turns, so that a slow spell hits all of them."""
     return np.min([[timed(work) for work in works] for _ in range(repeats)], axis=0).tolist()
 
@@ -92,41 +92,55 @@ def command(text: str) -> None:
 
 
 def added_cost(settings: str, workers: int, few: int, many: int) -> np.ndarray:
-    """Milliseconds of `run` and of `estimate` for each replication beyond `few`."""
+    """Microseconds of `run` and of `estimate` for each replication beyond `few`."""
     times = []
     for count in (few, many):
-        shutil.rmtree("r", ignore_errors=True)
-        run = timed(
-            partial(command, f"run {settings} replications={count} workers={workers} out=r")
-        )
-        times.append([run, timed(partial(command, f"estimate r workers={workers}"))])
-    return np.diff(times, axis=0)[0] / (many - few) * 1e3
+        clear("r")
+        run = f"run {settings} replications={count} workers={workers} out=r"
+        times.append([timed(partial(command, c)) for c in (run, f"estimate r workers={workers}")])
+    return np.diff(times, axis=0)[0] / (many - few) * 1e6
+
+
+def clear(folder: str) -> None:
+    """Also waits for the disk, so that earlier files slow nothing that follows."""
+    shutil.rmtree(folder, ignore_errors=True)
+    os.sync()
+
+
+def design(arms: int, dim: int) -> str:
+    settings = f"env=nc_gaussian env.theta=null env.arms={arms} env.dim={dim} horizon={ROUNDS}"
+    return settings + " policy.floor=0.005" * (arms == 20)
+
+
+def read_all(folder: str) -> None:
+    for path in Path(folder).iterdir():
+        pq.ParquetFile(path).read(use_threads=False)
 
 
 def files() -> None:
-    for arms, dim, count in [(2, 1, 2000), (2, 7, 800), (20, 20, 80)]:
-        settings = f"env=nc_gaussian env.theta=null env.arms={arms} env.dim={dim} horizon={ROUNDS}"
-        settings += " policy.floor=0.005" * (arms == 20)
-        added_cost(settings, 1, 3, 4)  # Compiles.
+    for arms, dim, count in [(2, 1, 1500), (2, 7, 800), (20, 20, 100)]:
+        added_cost(design(arms, dim), 1, 3, 4)  # Compiles.
         trials = []
         for _ in range(3):
-            two, one = (added_cost(settings, workers, 10, 10 + count) for workers in (2, 1))
-            paths = sorted(Path("r/logs").iterdir())[:count]
-            read = timed(
-                lambda paths=paths: [len(pq.ParquetFile(p).read(use_threads=False)) for p in paths]
-            )
-            shutil.rmtree("r")
-            Path("r").mkdir()
-            write = timed(
-                partial(baselines.draw_and_write, environment(dim, arms), ROUNDS, count, Path("r"))
-            )
-            trials.append([*one, *two, write / count * 1e3, read / count * 1e3])
-        run, estimate, run_two, estimate_two, write, read = np.median(trials, axis=0)
-        shape = f"{arms} arms, d = {dim}"
-        show(f"run / drawing and writing, {shape}", run * 1e3, write * 1e3, "µs")
-        show(f"estimate / reading, {shape}", estimate * 1e3, read * 1e3, "µs")
-        show(f"run, one worker / two, {shape}", run * 1e3, run_two * 1e3, "µs")
-        show(f"estimate, one worker / two, {shape}", estimate * 1e3, estimate_two * 1e3, "µs")
+            ours = added_cost(design(arms, dim), 1, 10, 10 + count)
+            read = timed(partial(read_all, "r/logs")) / (10 + count)
+            clear("r")
+            write = partial(baselines.draw_and_write, environment(dim, arms), ROUNDS, count, "r")
+            trials.append([*ours, timed(write) / count * 1e6, read * 1e6])
+        run, estimate, write, read = np.median(trials, axis=0)
+        show(f"run / drawing and writing, {arms} arms, d = {dim}", run, write, "µs")
+        show(f"estimate / reading, {arms} arms, d = {dim}", estimate, read, "µs")
+
+
+def workers() -> None:
+    """Whole commands in this process, with the time that helper processes take to start."""
+    for arms, dim, count in [(2, 1, 25_000), (2, 7, 10_000), (20, 20, 1000)]:
+        added_cost(design(arms, dim), 1, 3, 4)
+        one, two = (added_cost(design(arms, dim), n, 10, 10 + count) for n in (1, 2))
+        for name, alone, paired in zip(["run", "estimate"], one, two, strict=True):
+            case = f"{count:,} logs, {arms} arms, d = {dim}"
+            show(f"{name}, one worker / two, {case}", alone, paired, "µs")
+    clear("r")
 
 
 def peak_memory(arguments: str) -> float:
@@ -143,7 +157,7 @@ def scale() -> None:
     early, late = (
         added_cost("horizon=1000", 1, few, many).sum() for few, many in [(10, 2500), (2500, 25_000)]
     )
-    show("A replication up to 25,000 / up to 2,500", late * 1e3, early * 1e3, "µs")
+    show("A replication up to 25,000 / up to 2,500", late, early, "µs")
     for step in ("run horizon=10000 replications={0} out=m{0}", "estimate m{0}"):
         few, many = (peak_memory(step.format(count)) for count in (200, 2000))
         show(f"Peak memory of {step.split()[0]}, 2,000 logs / 200", many, few, "MB")
@@ -195,7 +209,7 @@ def fit() -> None:
         partial(ours, frame),
         partial(ours, tenth),
         partial(baselines.statsmodels, frame, names),
-        repeats=5,
+        repeats=9,
     )
     show("statsmodels / a fit, 1,000,000 rows by 10", statsmodels * 1e3, whole * 1e3, "ms")
     delicatessen = timed(partial(baselines.delicatessen, frame, names))
@@ -230,7 +244,8 @@ def anytime() -> None:
 
 
 PARTS = {
-    part.__name__: part for part in (simulate, files, scale, start, adaptive_weights, fit, anytime)
+    part.__name__: part
+    for part in (simulate, files, workers, scale, start, adaptive_weights, fit, anytime)
 }
 
 if __name__ == "__main__":

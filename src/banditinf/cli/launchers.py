@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -57,7 +58,8 @@ def launch(
             config = configs.compose([*own, *chosen], jobs[0].catalog)
             if config.hydra.runtime.choices["hydra/launcher"] != "basic":
                 return _hand_over(jobs, config, [o for o in chosen if o.key == "experiment"])
-    return [_attempt(job, Workers.of(job.config["workers"], progress)) for job in jobs]
+    workers = cache(partial(Workers.of, progress=progress))  # They learn how long the sweep is.
+    return [_attempt(job, workers(job.config["workers"])) for job in jobs]
 
 
 @dataclass(frozen=True)

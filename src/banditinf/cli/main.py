@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import importlib
 import io
 import os
@@ -11,6 +12,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
+from types import ModuleType
 from typing import NoReturn
 
 from banditinf import __version__
@@ -62,6 +64,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (BanditError, OSError, MemoryError) as error:
             complain(explain(error))
             return 2
+        finally:
+            _stop_processes()
 
 
 def explain(error: BaseException) -> str:
@@ -89,7 +93,7 @@ def _dispatch(argv: list[str]) -> int:
         return 0
     if argv[0] not in COMMANDS:
         raise SettingError(f"unknown command {argv[0]!r}. {suggestion(argv[0], COMMANDS)}")
-    command = importlib.import_module(f"banditinf.cli.{argv[0]}")
+    command = _import(f"banditinf.cli.{argv[0]}")
     parser = _Parser(
         prog=f"banditinf {argv[0]}",
         description=command.__doc__,
@@ -103,6 +107,18 @@ def _dispatch(argv: list[str]) -> int:
         flags = parser._option_string_actions
         raise SettingError(f"unknown argument {unknown[0]!r}. {suggestion(unknown[0], flags)}")
     return int(command.main(args))
+
+
+def _import(name: str) -> ModuleType:
+    """Imports make many objects that live for ever. Not tracing them saves a sixth of a start."""
+    if name not in sys.modules:
+        gc.disable()
+        try:
+            importlib.import_module(name)
+        finally:
+            gc.freeze()
+            gc.enable()
+    return sys.modules[name]
 
 
 def _warn_once(message: str, said: set[str]) -> None:
@@ -124,7 +140,11 @@ def _stop(argv: Sequence[str]) -> NoReturn:
     print(
         f"\nStopped. To finish, run:\n  banditinf {shlex.join(argv)}", file=sys.stderr, flush=True
     )
-    if parallel := sys.modules.get("banditinf.studies.parallel"):
-        parallel.stop_workers()
+    _stop_processes()
     sys.stdout.flush()
     os._exit(130)
+
+
+def _stop_processes() -> None:
+    if processes := sys.modules.get("banditinf.studies.processes"):
+        processes.stop()

@@ -80,8 +80,7 @@ def _estimate(
     with ExitStack() as files:
         appends = [files.enter_context(sink.writing("estimates")) for sink in sinks]
         task, title = partial(_evaluate, run, evaluator), f"estimating {run.folder.path.name}"
-        everyone, reads_files = range(design.replications), not run.resimulates
-        for batches in workers.map(task, everyone, title, evaluator.needs_gil, reads_files):
+        for batches in workers.map(task, range(design.replications), title, evaluator.needs_gil):
             for sink, batch, append in zip(sinks, batches, appends, strict=True):
                 sink.add(batch, append)
     for sink in sinks:

@@ -1,33 +1,30 @@
 """Spreading replications over the cores. How they are spread never changes a result."""
 
-import multiprocessing
 import os
-import pickle
-import signal
-import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache
 from typing import TypeVar
 
 import joblib
-import scipy.linalg  # noqa: F401  (Loads its BLAS now, so that the limit on threads reaches it.)
 from threadpoolctl import threadpool_limits
 
 from banditinf import checks
-from banditinf.errors import RunError
+from banditinf.storage.capacity import memory_limit
+from banditinf.studies import processes
 
 Result = TypeVar("Result")
 Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
 """Given a title and a total, it yields a function to call with each amount done."""
 
-_CHUNK_SECONDS = 0.05
-_WORTH_PROCESSES_SECONDS = 5.0
+# All in seconds.
+_PART = 0.1
+_LONG_ITEM = 0.005  # For each thread. With items this long, threads seldom wait for the GIL.
+_WORTH_PROCESSES = 4.0
 
 
 def usable_cores() -> int:
@@ -40,10 +37,11 @@ def _silence(title: str, total: int) -> AbstractContextManager[Callable[[int], N
     return nullcontext(lambda done: None)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Workers:
     count: int
     progress: Progress = _silence
+    _work_so_far: float = 0.0
 
     @classmethod
     def of(cls, wanted: object = None, progress: Progress = _silence) -> "Workers":
@@ -52,98 +50,57 @@ class Workers:
         return cls(min(count, cores), progress)
 
     def map(
-        self,
-        task: Callable[[range], Result],
-        items: range,
-        title: str,
-        needs_gil: bool = False,
-        partly_python: bool = False,
+        self, task: Callable[[range], Result], items: range, title: str, needs_gil: bool = False
     ) -> Iterator[Result]:
-        """`task` on consecutive stretches of `items`, in order.
-
-        Threads serve compiled work, and start at once. Work that `needs_gil`, or is even
-        `partly_python`, goes to processes if it is long enough to repay their start, and pickles.
-        """
+        """`task` on consecutive stretches of `items`, in order."""
         with self.progress(title, len(items)) as advance, threadpool_limits(1):
             # The first item compiles and warms up. The second shows how long each one takes.
-            seconds = 0.0
+            each = 1.0
             for part in filter(None, [items[:1], items[1:2]]):
                 started = time.perf_counter()
                 result = task(part)
-                seconds = time.perf_counter() - started + 1e-4
+                each = time.perf_counter() - started + 1e-4
                 advance(1)
                 yield result
-            rest = items[2:]
-            is_long = seconds * len(rest) > _WORTH_PROCESSES_SECONDS * (1 if needs_gil else 2)
-            spawn = (needs_gil or partly_python) and is_long and _may_spawn(task)
-            size = max(1, int(_CHUNK_SECONDS * (5 if spawn else 1) / (seconds or 1)))
-            parts = [rest[start : start + size] for start in range(0, len(rest), size)]
-            if spawn:
-                results = self._spread(_processes, task, parts)
-            else:
-                results = map(task, parts) if needs_gil else self._spread(_threads, task, parts)
+            size = max(1, int(_PART / each))
+            parts = [items[start : start + size] for start in range(2, len(items), size)]
+            results = self._spread(task, parts, each, needs_gil)
             for part, result in zip(parts, results, strict=True):
                 advance(len(part))
                 yield result
 
     def _spread(
-        self, pool: Callable[[int], Executor], task: Callable[[range], Result], parts: list[range]
+        self, task: Callable[[range], Result], parts: Sequence[range], each: float, needs_gil: bool
     ) -> Iterator[Result]:
-        if self.count == 1:
-            yield from map(task, parts)
-            return
-        pending: deque[Future[Result]] = deque()
-        try:
-            for part in parts:
-                pending.append(pool(self.count).submit(task, part))
-                if len(pending) > 4 * self.count:  # Keeps memory flat.
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        except BrokenProcessPool:
-            _processes.cache_clear()
-            raise RunError(
-                "a worker process was killed, perhaps for lack of memory. Repeat the command with "
-                "fewer workers."
-            ) from None
-        finally:
-            for future in pending:
-                future.cancel()
+        """Threads start at once, but share the GIL. Processes take a second or two to start."""
+        if self.count == 1 or len(parts) < 2:
+            return map(task, parts)
+        if needs_gil or each < _LONG_ITEM * self.count:
+            self._work_so_far += each * sum(map(len, parts))
+            helpers = self.count - 1
+            worth_it = self._work_so_far > _WORTH_PROCESSES or processes.are_running(helpers)
+            fits = self.count * processes.BYTES_EACH < memory_limit() / 2
+            if worth_it and fits and (packed := processes.pack(task)):
+                return processes.share(task, packed, parts, helpers)
+        return map(task, parts) if needs_gil else _on_threads(task, parts, self.count)
 
 
-def stop_workers() -> None:
-    for process in multiprocessing.active_children():
-        process.kill()
-
-
-@cache
-def _threads(count: int) -> Executor:
-    return ThreadPoolExecutor(count)
-
-
-@cache
-def _processes(count: int) -> Executor:
-    # After Ctrl-C, Python's helper process frees the pool's semaphores. It need not say so.
-    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
-    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
-
-
-def _may_spawn(task: object) -> bool:
+def _on_threads(
+    task: Callable[[range], Result], parts: Sequence[range], count: int
+) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
     try:
-        pickle.dumps(task)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return multiprocessing.current_process().name == "MainProcess"
+        for part in parts:
+            pending.append(_threads(count).submit(task, part))
+            if len(pending) > 4 * count:  # Keeps memory flat.
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
 
 
-def _start_worker() -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
-
-    def follow_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow_parent, daemon=True).start()
-    threadpool_limits(1)
+@cache
+def _threads(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count)
