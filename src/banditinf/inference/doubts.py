@@ -29,7 +29,7 @@ MOST_COMPARED = 1000
 
 
 def doubts(log: BanditLog, request: Request, solution: Solution) -> Iterator[str]:
-    yield from implausible_weights(log)
+    yield from implausible_weights(log, request, solution)
     yield from _implausible_ratios(log, request)
     yield from _dropped_rows(log)
     yield from _few_rows(log)
@@ -42,9 +42,13 @@ def doubts(log: BanditLog, request: Request, solution: Solution) -> Iterator[str
         yield from _too_narrow(log, solution)
 
 
-def implausible_weights(log: BanditLog) -> Iterator[str]:
+def implausible_weights(log: BanditLog, request: Request, solution: Solution) -> Iterator[str]:
     """True propensities make each arm's weights average 1 over all rows."""
-    totals = _weight_sums(log, power=1)
+    roots = [outcome for outcome in solution.outcomes if isinstance(outcome, Root)]
+    if request.method.estimator == "ipwz" and len(roots) == len(log.arms):
+        totals = np.array([root.weights.sum() for root in roots])  # Grouped by arm already.
+    else:
+        totals = _weight_sums(log, power=1)
     if np.abs(totals / len(log) - 1).max() <= HARMLESS_GAP:
         return
     squares = _weight_sums(log, power=2)

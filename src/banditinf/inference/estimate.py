@@ -75,7 +75,7 @@ def estimate(
         raise problem
     if log.origin is not None:
         # Too grave to wait until someone reads `fit.warnings`.
-        for message in implausible_weights(log):
+        for message in implausible_weights(log, request, solution):
             warnings.warn(message, BanditWarning, stacklevel=2)
     estimates = solution.readout.combinations @ solution.values
     return Fit(log, request, solution, solution.readout, estimates)

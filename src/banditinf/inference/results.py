@@ -65,20 +65,22 @@ class Fit:
 
     def conf_int(self, level: float = 0.95, *, simultaneous: bool = False) -> pd.DataFrame:
         """`ci_low` and `ci_high`. If `simultaneous`, all the intervals hold at once."""
-        level = checks.fraction("level", level)
-        if simultaneous and isinstance(self._solution.spread, Anytime):
-            level = 1 - (1 - level) / len(self._estimates)
-        elif simultaneous:
-            level = joint.simultaneous_level(level, self._covariance)
-        low, high = self._intervals.bounds(level)
+        low, high = self._bounds(level, simultaneous)
         return pd.DataFrame({"ci_low": low, "ci_high": high}, self._index)
 
     def tidy(self, level: float = 0.95, *, simultaneous: bool = False) -> pd.DataFrame:
         """A row for each quantity. Its p-value is two-sided, for 0, and for that row alone."""
-        table = self.conf_int(level, simultaneous=simultaneous)
-        table.insert(0, "estimate", self._estimates)
-        table.insert(1, "std_error", self._intervals.std_errors)
-        return table.assign(p_value=self._intervals.p_values()).reset_index()
+        low, high = self._bounds(level, simultaneous)
+        columns = {
+            "arm": [arm for arm, _ in self._readout.labels],
+            "term": [term for _, term in self._readout.labels],
+            "estimate": self._estimates,
+            "std_error": self._intervals.std_errors,
+            "ci_low": low,
+            "ci_high": high,
+            "p_value": self._intervals.p_values(),
+        }
+        return pd.DataFrame(columns)
 
     def summary(self, level: float = 0.95) -> Summary:
         """The estimates and warnings, as `print` and notebooks show them."""
@@ -167,6 +169,14 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    def _bounds(self, level: float, simultaneous: bool) -> tuple[Vector, Vector]:
+        level = checks.fraction("level", level)
+        if simultaneous and isinstance(self._solution.spread, Anytime):
+            level = 1 - (1 - level) / len(self._estimates)
+        elif simultaneous:
+            level = joint.simultaneous_level(level, self._covariance)
+        return self._intervals.bounds(level)
 
     @cached_property
     def _index(self) -> pd.MultiIndex:

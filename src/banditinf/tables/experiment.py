@@ -110,7 +110,7 @@ def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
         "action": actions,
         "propensity": chances.propensities,
     }
-    lost = {name: int(np.count_nonzero(_gaps(values))) for name, values in after.items()}
+    lost = {name: int(_gaps(values).sum()) for name, values in after.items() if incomplete.any()}
     tied = ranks is not None and bool((np.diff(ranks[rows]) == 0).any())
 
     table = table if isinstance(rows, slice) else table.take(rows)
@@ -203,6 +203,12 @@ def _gaps(values: Vector | Labels) -> Mask:
     return values.codes < 0 if isinstance(values, Labels) else ~np.isfinite(values)
 
 
+def _is_surely_whole(values: Vector | Labels) -> bool:
+    """Quicker than looking for gaps, since any one of them spoils a sum."""
+    with np.errstate(all="ignore"):
+        return not isinstance(values, Labels) and bool(np.isfinite(values.sum()))
+
+
 def _take(values: Vector | Labels, rows: Indices | slice) -> Vector | Labels:
     return Labels(values.codes[rows], values.names) if isinstance(values, Labels) else values[rows]
 
@@ -210,7 +216,7 @@ def _take(values: Vector | Labels, rows: Indices | slice) -> Vector | Labels:
 def _incomplete(table: Table, needed: Sequence[tuple[str, Vector | Labels]], drop: bool) -> Mask:
     incomplete = np.zeros(len(table), bool)
     for position, (name, values) in enumerate(needed):
-        if not (gaps := _gaps(values)).any():
+        if _is_surely_whole(values) or not (gaps := _gaps(values)).any():
             continue
         if gaps.all() or not drop:
             advice = ". Fill in the values, or leave such rows out with --drop-missing."
