@@ -46,7 +46,6 @@ def read_log(path: Path, owner: str, dim: int, arms: int) -> Columns:
         with pa.OSFile(str(path)) as source:
             file = pq.ParquetFile(pa.BufferReader(source.read_buffer()), pre_buffer=False)
         metadata, table = file.metadata.metadata or {}, file.read(use_threads=False)
-        names = table.column_names
         columns = [column.to_numpy() for column in table.columns]
     except FileNotFoundError:
         raise DamagedLogError("is missing") from None
@@ -57,7 +56,7 @@ def read_log(path: Path, owner: str, dim: int, arms: int) -> Columns:
         raise DamagedLogError("is damaged, or was edited")
     if metadata.get(b"owner") != owner.encode():
         raise DamagedLogError("belongs to another run or replication")
-    return dict(zip(names, columns, strict=True))
+    return dict(zip(_names(dim, arms), columns, strict=True))
 
 
 def checksum(columns: Iterable[ArrayLike]) -> str:
@@ -73,9 +72,14 @@ def log_bytes(horizon: int, dim: int, arms: int) -> int:
 
 
 @cache
-def _schema(dim: int, arms: int) -> pa.Schema:
+def _names(dim: int, arms: int) -> list[str]:
     contexts, chances = (f"x{j}" for j in range(dim)), (f"p{arm}" for arm in range(arms))
+    return ["t", *contexts, "action", "reward", "propensity", *chances]
+
+
+@cache
+def _schema(dim: int, arms: int) -> pa.Schema:
     return pa.schema(
         pa.field(name, pa.int32() if name in ("t", "action") else pa.float64(), nullable=False)
-        for name in ["t", *contexts, "action", "reward", "propensity", *chances]
+        for name in _names(dim, arms)
     )

@@ -58,10 +58,11 @@ def writing(
     path = result_path(run, kind, name)
     path.parent.mkdir(exist_ok=True)
     repeated = [column for column in schema.names if column not in _VARIED]
+    options = {"use_dictionary": repeated, "write_statistics": False, "write_page_checksum": True}
     with (
         replacing(path) as draft,
         pa.OSFile(str(draft), "wb") as file,
-        pq.ParquetWriter(file, schema, use_dictionary=repeated, write_page_checksum=True) as writer,
+        pq.ParquetWriter(file, schema, **options) as writer,
     ):
         yield lambda columns: writer.write_table(pa.table(dict(columns), schema=schema))
     clear_drafts(path.parent, path.name)

@@ -88,7 +88,7 @@ class RunFolder:
         return f"banditinf run --resume {shlex.quote(str(self.path))}"
 
     def log_path(self, replication: int) -> Path:
-        return self.path / "logs" / _log_name(replication)
+        return self.path.joinpath("logs", _log_name(replication))
 
     def write_log(self, replication: int, log: BanditLog) -> None:
         logs.write_log(self.log_path(replication), log, self._owner(replication))

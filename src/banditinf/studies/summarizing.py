@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from banditinf.arrays import Tensor, Vector
+from banditinf.arrays import Matrix, Tensor, Vector
 from banditinf.studies.batches import LEVELS, Batch
 
 
@@ -33,10 +33,17 @@ class Tally:
                 "coverage_se": np.sqrt(coverage * (1 - coverage) / self.count),
                 "bias": np.nanmean(self.errors, axis=2, keepdims=True),
                 "variance": np.nanvar(self.errors, axis=2, ddof=1, keepdims=True),
-                "median_width": np.array([np.nanmedian(w, axis=2) for w in self.widths]),
+                "median_width": np.array([_medians(widths) for widths in self.widths]),
                 "failed": np.isnan(self.errors).sum(axis=2, keepdims=True),
             }
         return {name: np.broadcast_to(values, coverage.shape) for name, values in columns.items()}
+
+
+def _medians(values: Tensor) -> Matrix:
+    """`nanmedian` along the last axis, which itself would take one row at a time."""
+    ordered, counts = np.sort(values), (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    middle = np.concatenate([(counts - 1) // 2, counts // 2], axis=-1)
+    return np.asarray(np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1))
 
 
 def variance_error(values: Vector) -> float:

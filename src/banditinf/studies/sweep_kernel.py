@@ -121,10 +121,12 @@ def _meats(own: Matrix, counts: Indices, error: Matrix, thetas: Matrix) -> Tenso
                 for i in range(np.uint64(rounds)):
                     residuals[i] -= coefficient * own[j, first + i]
             for j in range(size):
-                offset = offsets[c, j]
                 for i in range(np.uint64(rounds)):
-                    root = own[size + 1, first + i]
-                    scores[j, i] = own[j, first + i] * residuals[i] + root * root * offset
+                    scores[j, i] = own[j, first + i] * residuals[i]
+                offset = offsets[c, j]
+                if offset != 0:
+                    for i in range(np.uint64(rounds)):
+                        scores[j, i] += own[size + 1, first + i] ** 2 * offset
             _add_gram(scores, 0, rounds, meats[c])
     return meats
 
@@ -156,7 +158,8 @@ def _add_gram(x: Matrix, start: int, stop: int, out: Matrix) -> None:
             for i in range(np.uint64(start), np.uint64(stop)):
                 a0, a1, a2, b0, b1, b2 = x[j, i], x[j1, i], x[j2, i], x[k, i], x[k1, i], x[k2, i]
                 s00, s01, s02 = s00 + a0 * b0, s01 + a0 * b1, s02 + a0 * b2
-                s10, s11, s12 = s10 + a1 * b0, s11 + a1 * b1, s12 + a1 * b2
-                s20, s21, s22 = s20 + a2 * b0, s21 + a2 * b1, s22 + a2 * b2
+                if j < last:
+                    s10, s11, s12 = s10 + a1 * b0, s11 + a1 * b1, s12 + a1 * b2
+                    s20, s21, s22 = s20 + a2 * b0, s21 + a2 * b1, s22 + a2 * b2
             for place, total in enumerate((s00, s01, s02, s10, s11, s12, s20, s21, s22)):
                 out[j + place // 3, k + place % 3] += total
