@@ -97,7 +97,9 @@ def added_cost(settings: str, workers: int, few: int, many: int) -> np.ndarray:
     for count in (few, many):
         clear("r")
         run = f"run {settings} replications={count} workers={workers} out=r"
-        times.append([timed(partial(command, c)) for c in (run, f"estimate r workers={workers}")])
+        running = timed(partial(command, run))
+        os.sync()
+        times.append([running, timed(partial(command, f"estimate r workers={workers}"))])
     return np.diff(times, axis=0)[0] / (many - few) * 1e6
 
 

@@ -23,7 +23,6 @@ Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
 
 # All in seconds.
 _PART = 0.1
-_LONG_ITEM = 0.005  # For each thread. With items this long, threads seldom wait for the GIL.
 _WORTH_PROCESSES = 4.0
 
 
@@ -72,16 +71,14 @@ class Workers:
     def _spread(
         self, task: Callable[[range], Result], parts: Sequence[range], each: float, needs_gil: bool
     ) -> Iterator[Result]:
-        """Threads start at once, but share the GIL. Processes take a second or two to start."""
+        """Threads start at once, but share the GIL. Processes take a second to start."""
         if self.count == 1 or len(parts) < 2:
             return map(task, parts)
-        if needs_gil or each < _LONG_ITEM * self.count:
-            self._work_so_far += each * sum(map(len, parts))
-            helpers = self.count - 1
-            worth_it = self._work_so_far > _WORTH_PROCESSES or processes.are_running(helpers)
-            fits = self.count * processes.BYTES_EACH < memory_limit() / 2
-            if worth_it and fits and (packed := processes.pack(task)):
-                return processes.share(task, packed, parts, helpers)
+        self._work_so_far += each * sum(map(len, parts))
+        worth_it = self._work_so_far > _WORTH_PROCESSES or processes.are_running()
+        fits = self.count * processes.BYTES_EACH < memory_limit() / 2
+        if worth_it and fits and (packed := processes.pack(task)):
+            return processes.share(task, packed, parts, self.count - 1)
         return map(task, parts) if needs_gil else _on_threads(task, parts, self.count)
 
 

@@ -1,40 +1,81 @@
-"""Processes that work beside this one. They are slow to start, so one set serves a command."""
+"""Processes that work beside this one. They are slow to start, so one set serves a command.
 
-import multiprocessing
+Whatever a helper fails at, this process does again itself. So errors arise here, with their own
+tracebacks, and a helper that is killed loses nothing.
+"""
+
 import os
 import pickle
-import signal
+import subprocess
 import sys
-import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
-from functools import lru_cache
-from types import ModuleType
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from typing import Any, TypeVar
 
-import scipy.linalg  # noqa: F401  (Loads its BLAS now, so that a limit on threads reaches it.)
-from threadpoolctl import threadpool_limits
-
-from banditinf.errors import RunError
+from banditinf.errors import BanditWarning
 
 Result = TypeVar("Result")
+Reply = Future[list[Any]]
+"""A list with the result in it, or an empty one if the helper failed."""
 
 BYTES_EACH = 300_000_000
 _QUEUED = 3  # Parts for each helper: enough to outlast one that this process does itself.
-_pools: dict[int, ProcessPoolExecutor] = {}
 
 
-def are_running(count: int) -> bool:
-    return count in _pools
+class _Helper:
+    """Not `multiprocessing`, which would run the caller's script again and share its Ctrl-C."""
+
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "banditinf.studies.helper"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,
+        )
+        self.messenger = ThreadPoolExecutor(1)
+        self.replies: list[Reply] = []
+
+    @property
+    def backlog(self) -> int:
+        return sum(not reply.done() for reply in self.replies)
+
+    def ask(self, packed: bytes, part: range | None) -> Reply:
+        """With no part, it only loads the task."""
+        reply = self.messenger.submit(self._exchange, (packed, part))
+        self.replies = [*(other for other in self.replies if not other.done()), reply]
+        return reply
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.messenger.shutdown(cancel_futures=True)
+        with suppress(OSError), self.process:  # Closes its pipes.
+            pass
+
+    def _exchange(self, request: tuple[bytes, range | None]) -> list[Any]:
+        assert self.process.stdin
+        assert self.process.stdout
+        try:
+            self.process.stdin.write(pickle.dumps(request))
+            self.process.stdin.flush()
+            return list(pickle.load(self.process.stdout))
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self.process.kill()
+            return []
+
+
+_helpers: list[_Helper] = []
+
+
+def are_running() -> bool:
+    return bool(_helpers)
 
 
 def pack(task: object) -> bytes | None:
     """`task` as helpers receive it, or None if it cannot be sent."""
-    if multiprocessing.current_process().name != "MainProcess":
-        return None
     try:
         return pickle.dumps(task)
     except (pickle.PicklingError, AttributeError, TypeError):
@@ -45,100 +86,52 @@ def share(
     task: Callable[[range], Result], packed: bytes, parts: Sequence[range], count: int
 ) -> Iterator[Result]:
     """`task` on each part, in order. This process does whichever the helpers are not ready for."""
-    pending: deque[Future[Result]] = deque()
+    _helpers.extend(_Helper() for _ in range(count - len(_helpers)))
+    loading = {helper: helper.ask(packed, None) for helper in _helpers[:count]}
+    pending: deque[tuple[range, Reply]] = deque()
+
+    def collect() -> Result:
+        part, reply = pending.popleft()
+        result: Result = (reply.result() or [task(part)])[0]
+        return result
+
     try:
-        pool = _pool(count)
-        with _interrupts_held(), _main_hidden():  # Each greeting starts a helper.
-            greetings = [pool.submit(_greet, packed) for _ in range(count)]
         for position, part in enumerate(parts):
-            ready = sum(future.done() and not future.exception() for future in greetings)
-            room = min(_QUEUED * ready, (len(parts) - position) * ready // (ready + 1) + ready)
-            if sum(not future.done() for future in pending) < room:
-                pending.append(pool.submit(_work, packed, part))
+            room = min(_QUEUED, 1 + (len(parts) - position) // (count + 1))  # To finish together.
+            helper = min(_ready(loading), key=lambda helper: helper.backlog, default=None)
+            if helper is not None and helper.backlog < room:
+                pending.append((part, helper.ask(packed, part)))
             else:
-                pending.append(_finished(task(part)))
+                pending.append((part, _do(task, part)))
             # Waiting on a long queue keeps memory flat.
-            while pending and (pending[0].done() or len(pending) > 4 * _QUEUED * count):
-                yield pending.popleft().result()
+            while pending and (pending[0][1].done() or len(pending) > 4 * _QUEUED * count):
+                yield collect()
         while pending:
-            yield pending.popleft().result()
-    except BrokenProcessPool:
-        stop()
-        raise RunError(
-            "a worker process was killed, perhaps for lack of memory. Repeat the command with "
-            "fewer workers."
-        ) from None
-    except Exception:
-        wait(pending)  # So that nothing is still being written when the error is reported.
+            yield collect()
+    except (Exception, GeneratorExit):
+        # So that nothing is still being written when the error is reported.
+        wait([reply for _, reply in pending if not reply.cancel()])
         raise
 
 
 def stop() -> None:
-    if _pools:
-        for process in multiprocessing.active_children():
-            if process.name.startswith("Spawn"):
-                process.kill()
-        _pools.clear()
+    while _helpers:
+        _helpers.pop().stop()
 
 
-def _finished(result: Result) -> Future[Result]:
-    future: Future[Result] = Future()
-    future.set_result(result)
-    return future
+def _ready(loading: dict[_Helper, Reply]) -> list[_Helper]:
+    for helper in [helper for helper in loading if helper.process.poll() is not None]:
+        del loading[helper]
+        warnings.warn(
+            "A worker process was killed, perhaps for lack of memory. The others take over its "
+            "work, so the results are the same.",
+            BanditWarning,
+            stacklevel=1,
+        )
+    return [helper for helper, reply in loading.items() if reply.done() and reply.result()]
 
 
-def _pool(count: int) -> ProcessPoolExecutor:
-    if count not in _pools:
-        # After Ctrl-C, Python's own helper frees the pool's semaphores. It need not say so.
-        os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
-        _pools[count] = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start)
-    return _pools[count]
-
-
-@contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A process started in here inherits the hold, so Ctrl-C cannot catch it still importing."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-@contextmanager
-def _main_hidden() -> Iterator[None]:
-    """Otherwise each helper would import the calling script, and so might run it again."""
-    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
-
-
-def _start() -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
-
-    def follow_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow_parent, daemon=True).start()
-    threadpool_limits(1)
-
-
-@lru_cache(maxsize=1)
-def _unpack(packed: bytes) -> Any:
-    return pickle.loads(packed)
-
-
-def _greet(packed: bytes) -> None:
-    _unpack(packed)
-
-
-def _work(packed: bytes, part: range) -> Any:
-    return _unpack(packed)(part)
+def _do(task: Callable[[range], Any], part: range) -> Reply:
+    reply: Reply = Future()
+    reply.set_result([task(part)])
+    return reply
