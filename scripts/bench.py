@@ -136,7 +136,7 @@ def files() -> None:
 
 def workers() -> None:
     """Whole commands in this process, with the time that helper processes take to start."""
-    for arms, dim, count in [(2, 1, 25_000), (2, 7, 10_000), (20, 20, 1000)]:
+    for arms, dim, count in [(2, 1, 20_000), (2, 7, 10_000), (20, 20, 1000)]:
         added_cost(design(arms, dim), 1, 3, 4)
         one, two = (added_cost(design(arms, dim), n, 10, 10 + count) for n in (1, 2))
         for name, alone, paired in zip(["run", "estimate"], one, two, strict=True):
