@@ -114,12 +114,7 @@ def _meats(own: Matrix, counts: Indices, error: Matrix, thetas: Matrix) -> Tenso
             rounds = min(_BLOCK, counts[c] - start)
             if rounds <= 0:
                 continue
-            for i in range(np.uint64(rounds)):
-                residuals[i] = own[size, first + i]
-            for j in range(size):
-                coefficient = thetas[c, j]
-                for i in range(np.uint64(rounds)):
-                    residuals[i] -= coefficient * own[j, first + i]
+            _find_residuals(own, first, rounds, thetas[c], residuals)
             for j in range(size):
                 for i in range(np.uint64(rounds)):
                     scores[j, i] = own[j, first + i] * residuals[i]
@@ -129,6 +124,19 @@ def _meats(own: Matrix, counts: Indices, error: Matrix, thetas: Matrix) -> Tenso
                         scores[j, i] += own[size + 1, first + i] ** 2 * offset
             _add_gram(scores, 0, rounds, meats[c])
     return meats
+
+
+@compiled
+def _find_residuals(own: Matrix, first: np.uint64, rounds: int, theta: Vector, out: Vector) -> None:
+    """√w (y − z'θ) for a block. Taking three terms at a time saves loads and stores."""
+    size = len(theta)
+    for i in range(np.uint64(rounds)):
+        out[i] = own[size, first + i] - theta[0] * own[0, first + i]
+    for j in range(1, size, 3):
+        j1, j2 = min(j + 1, size - 1), min(j + 2, size - 1)
+        a, b, c = theta[j], theta[j1] * (j + 1 < size), theta[j2] * (j + 2 < size)
+        for i in range(np.uint64(rounds)):
+            out[i] -= a * own[j, first + i] + b * own[j1, first + i] + c * own[j2, first + i]
 
 
 @compiled
