@@ -132,7 +132,10 @@ def _band(
     value: str, error: str | None = None, positive: bool = False
 ) -> Callable[[Axes, pd.DataFrame, Look, float], None]:
     def plot(axis: Axes, rows: pd.DataFrame, look: Look, offset: float) -> None:
-        axis.plot(rows["t"], rows[value], **look._asdict())
+        size = 1 - 0.8 * offset  # Later series are thinner, so that equal ones both show.
+        axis.plot(
+            rows["t"], rows[value], linewidth=1.2 * size, markersize=3 * size, **look._asdict()
+        )
         if error is None:
             return
         low, high = rows[value] - 2 * rows[error], rows[value] + 2 * rows[error]
