@@ -90,7 +90,7 @@ def _joint_test(contrasts: Fit, interval: str, notes: list[str]) -> WaldTest | N
     try:
         return contrasts.wald_test()
     except SingularMatrixError as error:
-        notes.append(str(error).capitalize())
+        notes.append(str(error)[0].upper() + str(error)[1:])
         return None
 
 

@@ -35,6 +35,10 @@ class Population:
         weights = np.ones(len(self.contexts)) if self.weights is None else np.asarray(self.weights)
         return np.asarray(weights / weights.sum())
 
+    @property
+    def mean_rewards(self) -> Vector:
+        return np.asarray(self.shares @ self.outcomes)
+
     def rewards(self, arm: int, most: int) -> tuple[Matrix, Matrix]:
         """Up to `most` values of the arm's reward at each point, and their probabilities."""
         sd = np.broadcast_to(self.noise_sd, self.outcomes.shape[1])[arm]

@@ -1,6 +1,7 @@
 """A fit as text and as HTML."""
 
 import html
+import math
 import textwrap
 from dataclasses import dataclass
 
@@ -39,17 +40,13 @@ def heading(log: BanditLog, request: Request, level: float) -> str:
 
 def figure(value: object) -> str:
     """A cell for people to read: four significant digits, and a blank for what is missing."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
     if isinstance(value, float):
-        return (
-            ""
-            if value != value
-            else f"{value:,.0f}"
-            if 1e4 <= abs(value) < 1e15
-            else f"{value:.4g}"
-        )
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
     if isinstance(value, int) and not isinstance(value, bool):
         return f"{value:,}"
-    return "" if value is None else printable(str(value))
+    return printable(str(value))
 
 
 def text_table(table: pd.DataFrame) -> str:

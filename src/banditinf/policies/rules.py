@@ -14,7 +14,7 @@ _TAIL = 6.5  # Standard deviations; the mass beyond is 4e-11.
 @compiled
 def softmax(scores: Vector, sharpness: float) -> None:
     """exp(sharpness × score), normalized."""
-    if len(scores) == 2:  # One exponential is enough, and it is most of a round's time.
+    if len(scores) == 2:  # One exponential is enough, and they are slow.
         odds = math.exp(min((scores[1] - scores[0]) * sharpness, 700.0))
         scores[0] = 1.0 / (1.0 + odds)
         scores[1] = odds * scores[0]

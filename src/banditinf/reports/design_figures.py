@@ -6,9 +6,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
-from scipy.special import ndtri
 
-from banditinf.reports.style import GUIDE, PALETTE, add_legend, add_notes, log_axis, looks, styled
+from banditinf.reports.style import (
+    GUIDE,
+    PALETTE,
+    add_legend,
+    add_notes,
+    log_axis,
+    looks,
+    plot_against_normal,
+    styled,
+)
 from banditinf.studies.checking import Check
 from banditinf.studies.planning import Goal, Plan
 
@@ -54,10 +62,7 @@ def check_figure(check: Check) -> Figure:
 def _least_normal(axis: Axes, check: Check) -> None:
     last = check.cost[check.cost["t"] == check.cost["t"].max()].reset_index()
     row = last["ks_distance"].fillna(0).argmax()
-    errors = np.sort(check.errors[~np.isnan(check.errors[:, row]), row])
-    if len(errors) > 1 and np.ptp(errors) > 0:
-        normal = ndtri((np.arange(len(errors)) + 0.5) / len(errors))
-        axis.plot(normal, (errors - errors.mean()) / errors.std(), "o", markersize=2, color="0.2")
+    plot_against_normal(axis, check.errors[:, row], marker="o", markersize=2, color="0.2")
     axis.axline((0, 0), slope=1, **GUIDE)
     title = f"Estimate of arm {last['arm'][row]}, {last['term'][row]}"
     axis.set(title=title, xlabel="Normal quantile", ylabel="Standardized estimate")

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy.special import ndtri
 
 from banditinf.reports.collecting import Analyzed, run_labels
-from banditinf.reports.style import GUIDE, add_legend, looks, styled
+from banditinf.reports.style import GUIDE, add_legend, looks, plot_against_normal, styled
 from banditinf.storage.results import read_result
 from banditinf.studies.checking import distance_from_normal
 from banditinf.studies.instability import last_round
@@ -65,9 +64,8 @@ def instability_figure(table: pd.DataFrame) -> Figure:
             shares = np.histogram(own[column], edges)[0] / max(len(own), 1)
             axis.stairs(shares, edges, fill=True, color=look.color, alpha=0.35)
             axis.stairs(shares, edges, color=look.color)
-        values = np.sort(own["estimate"] - own["estimate"].mean()) / own["estimate"].std()
-        normal = ndtri((np.arange(len(own)) + 0.5) / len(own))
-        qq.plot(normal, values, linestyle="", markersize=1.8, rasterized=True, **look._asdict())
+        style = look._asdict() | {"markersize": 1.8, "rasterized": True}
+        plot_against_normal(qq, own["estimate"].to_numpy(), **style)
     for axis, title in zip(histograms, panels.values(), strict=True):
         axis.set_title(title)
         axis.locator_params(axis="x", nbins=4)

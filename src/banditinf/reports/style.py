@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
+from scipy.special import ndtri
 
+from banditinf.arrays import Vector
 from banditinf.storage.atomic import replacing
 
 Arguments = ParamSpec("Arguments")
@@ -89,6 +92,14 @@ def add_notes(figure: Figure, notes: Sequence[str]) -> None:
     if notes:
         text = textwrap.fill(" ".join(notes), int(18 * figure.get_figwidth()))
         figure.text(0.5, 0, text, ha="center", va="top", fontsize=7, color="0.3", parse_math=False)
+
+
+def plot_against_normal(axis: Axes, values: Vector, **style: Any) -> None:
+    """A QQ plot of the standardized values."""
+    values = np.sort(values[~np.isnan(values)])
+    if len(values) > 1 and np.ptp(values) > 0:
+        normal = ndtri((np.arange(len(values)) + 0.5) / len(values))
+        axis.plot(normal, (values - values.mean()) / values.std(ddof=1), linestyle="", **style)
 
 
 def render(figure: Figure, kind: str = "png") -> bytes:

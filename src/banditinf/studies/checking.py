@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.errors import BanditError
+from banditinf.log import BanditLog
 from banditinf.simulation.catalog import Catalog
 from banditinf.simulation.loops import runs_compiled
 from banditinf.simulation.simulator import Simulator, generator
@@ -87,11 +88,11 @@ def examine(design: Design, analysis: Analysis | None, catalog: Catalog, workers
         checkpoints = analysis.rounds(design.horizon)
     truths = [q.truth(true_parameters(q, environment)) for q in questions]
     evaluator = Evaluator(questions, checkpoints, design.seed, simulator, levels=(0.95,))
-    task = partial(_observe, simulator, evaluator, probes, rounds)
+    task = partial(evaluator.observe, partial(_inverse_propensities, simulator, probes, rounds))
     title, needs_gil = design.policy["name"], evaluator.needs_gil
     parts = list(workers.map(task, range(design.replications), title, needs_gil))
 
-    inverse, shares = np.concatenate([traces for traces, _ in parts]), counts / PROBES
+    inverse, shares = np.concatenate([traces for _, traces in parts]), counts / PROBES
     behaviours = [
         stability.describe_arm(inverse[..., a], shares, rounds, policy) for a in range(arms)
     ]
@@ -99,26 +100,17 @@ def examine(design: Design, analysis: Analysis | None, catalog: Catalog, workers
     verdict = _weigh(stability.judge(behaviours, design.horizon, policy), points, behaviours)
     cost, errors = pd.DataFrame(), np.empty((0, 0))
     if questions:
-        batch = Batch.join([batches[0] for _, batches in parts])
+        batch = Batch.join([batches[0] for batches, _ in parts])
         cost = _cost(batch, truths[0], questions[0].labels, checkpoints)
         errors = batch.estimates[:, -1] - truths[0]
     notes = environment.caveats
     return Check(design, verdict, rounds, probes, behaviours, points, cost, errors, notes)
 
 
-def _observe(
-    simulator: Simulator, evaluator: Evaluator, probes: Matrix, rounds: Indices, replications: range
-) -> tuple[Tensor, list[Batch]]:
-    traces = []
-
-    def logs() -> Iterator[Any]:
-        for replication in replications:
-            log = simulator.play(evaluator.seed, replication)
-            traces.append(1 / simulator.replay(log, probes, rounds - 1).clip(1e-30))
-            yield log
-
-    batches = evaluator(replications, logs())
-    return np.array(traces, np.float32), batches
+def _inverse_propensities(
+    simulator: Simulator, probes: Matrix, rounds: Indices, log: BanditLog
+) -> Tensor:
+    return np.asarray(1 / simulator.replay(log, probes, rounds - 1).clip(1e-30), np.float32)
 
 
 def _weigh(verdict: Verdict, points: list[FixedPoint] | None, arms: list[ArmBehaviour]) -> Verdict:

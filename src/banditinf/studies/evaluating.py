@@ -1,7 +1,8 @@
 """Applying analyses to simulated logs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,21 @@ class Evaluator:
         for question, batch, swept in quick:
             self._store_sweeps(question, np.array(swept), batch)
         return batches
+
+    def observe(
+        self, measure: Callable[[BanditLog], Any], replications: range
+    ) -> tuple[list[Batch], Tensor]:
+        """Simulate the logs. Returns their batches, and `measure` of each."""
+        simulator, measured = self.simulator, []
+        assert simulator
+
+        def logs() -> Iterator[BanditLog]:
+            for replication in replications:
+                log = simulator.play(self.seed, replication)
+                measured.append(measure(log))
+                yield log
+
+        return self(replications, logs()), np.array(measured)
 
     def _solve_marked(
         self, question: Question, log: BanditLog, swept: Tensor, batch: Batch, row: int

@@ -13,6 +13,8 @@ from banditinf.jit import read_only, single_kernel
 from banditinf.log import BanditLog
 from banditinf.studies.sweep_kernel import sweep
 
+_PAPER = "ipwz", "sandwich", "weighted"
+
 
 class LinearSweep:
     """Every one of these scores is g = z y − (zz' − E)θ, for some z, y and E."""
@@ -28,11 +30,7 @@ class LinearSweep:
     def serves(request: Request) -> bool:
         target, method = request
         one_value = type(target) is PolicyValue and isinstance(target.policy, str)
-        paper = (method.estimator, method.interval, method.bread) == (
-            "ipwz",
-            "sandwich",
-            "weighted",
-        )
+        paper = (method.estimator, method.interval, method.bread) == _PAPER
         linear = one_value or type(target) in (Mean, Projection, NoisyContext)
         return paper and linear and method.reward_range is None
 

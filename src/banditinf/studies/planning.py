@@ -1,6 +1,5 @@
 """`plan`: the horizon that reaches a power or a width, found by simulation."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -11,14 +10,11 @@ import pandas as pd
 from banditinf import checks
 from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.errors import SettingError
-from banditinf.log import BanditLog
 from banditinf.simulation.catalog import Catalog
 from banditinf.simulation.simulator import Simulator
-from banditinf.studies.batches import Batch
 from banditinf.studies.evaluating import Evaluator
 from banditinf.studies.parallel import Workers
 from banditinf.studies.questions import Question
-from banditinf.studies.running import mean_rewards
 from banditinf.studies.settings import Analysis, Design
 from banditinf.studies.stored import true_parameters
 from banditinf.tables.labels import find_label
@@ -102,7 +98,7 @@ class Planner:
         self.row = _choose_row(self.question.labels, goal)
         parameters = true_parameters(self.question, self.environment)
         effect = float(self.question.truth(parameters)[self.row])
-        means = mean_rewards(self.environment)
+        means = self.environment.population().mean_rewards
         rounding = 1e-9 * max(np.abs(parameters).max(), np.abs(self.question.sample.rewards).mean())
         self.effect, self.uniform = effect if abs(effect) > rounding else 0.0, float(np.mean(means))
 
@@ -145,7 +141,7 @@ class Planner:
         simulator = Simulator(self.environment, self.policy, horizon)
         levels, checkpoints = (self.goal.level,), tuple(rounds.tolist())
         evaluator = Evaluator([self.question], checkpoints, self.design.seed, simulator, levels)
-        task = partial(_observe, simulator, evaluator, self.row)
+        task = partial(_observe, evaluator, self.row)
         parts = workers.map(task, range(replications), f"{horizon:,} rounds", evaluator.needs_gil)
         low, high, rewards = np.concatenate(list(parts), axis=1)
         return _Trials(
@@ -206,17 +202,12 @@ def _curve(trials: _Trials) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(_NO_CURVE.columns, columns, strict=True)))
 
 
-def _observe(simulator: Simulator, evaluator: Evaluator, row: int, replications: range) -> Matrix:
+def _observe(evaluator: Evaluator, row: int, replications: range) -> Matrix:
     """Each interval's ends and the mean reward so far, (3, replications, horizons)."""
-    rewards, rounds = [], np.array(evaluator.checkpoints)
-
-    def logs() -> Iterator[BanditLog]:
-        for replication in replications:
-            log = simulator.play(evaluator.seed, replication)
-            rewards.append(np.cumsum(log.rewards)[rounds - 1] / rounds)
-            yield log
-
-    batch: Batch = evaluator(replications, logs())[0]
+    rounds = np.array(evaluator.checkpoints)
+    [batch], rewards = evaluator.observe(
+        lambda log: np.cumsum(log.rewards)[rounds - 1] / rounds, replications
+    )
     return np.array([batch.lows[0, ..., row], batch.highs[0, ..., row], rewards])
 
 

@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 
 from banditinf import __version__, checks
-from banditinf.environments.base import Environment
+from banditinf.environments.population import Population
 from banditinf.errors import EstimationError, RunError, SettingError
-from banditinf.inference.targets import Mean
 from banditinf.log import BanditLog, log_columns
 from banditinf.simulation.catalog import BUILT_IN, Catalog
 from banditinf.simulation.loops import runs_compiled
@@ -111,10 +110,6 @@ def fingerprint(log: BanditLog) -> str:
     return checksum(column.astype(np.float32) for column in log_columns(log).values())
 
 
-def mean_rewards(environment: Environment) -> list[float]:
-    return list(environment.population().truth(Mean(), environment.term_names).ravel().tolist())
-
-
 def _write_logs(folder: RunFolder, simulator: Simulator, seed: int, replications: range) -> int:
     wanted = [i for i in replications if not folder.has_sound_log(i)]
     for replication in wanted:
@@ -149,6 +144,7 @@ def _manifest(job: Job, simulator: Simulator) -> dict[str, Any]:
     analyses = [Analysis.of(config) for config in job.config["analyses"]]
     questions = [Question.about(a, environment, simulator.policy, job.catalog) for a in analyses]
     error, reward_range = environment.problem.error_covariance, environment.reward_range
+    population = environment.population()
     packages = {name: version(name) for name in ("numpy", "scipy", "numba", "pyarrow")}
     return {
         "id": hashlib.sha256(identity.encode()).hexdigest()[:16],
@@ -162,22 +158,23 @@ def _manifest(job: Job, simulator: Simulator) -> dict[str, Any]:
             "error_covariance": None if error is None else error.tolist(),
             "reward_range": reward_range and list(map(float, reward_range)),
             "notes": list(environment.caveats),
-            "mean_rewards": mean_rewards(environment),
-            "truths": _truths(questions, environment),
+            "mean_rewards": population.mean_rewards.tolist(),
+            "truths": _truths(questions, population, environment.term_names),
         },
         "versions": {"banditinf": __version__, "python": platform.python_version(), **packages},
         "progress": {"logs": 0, "complete": design.kept == 0},
     }
 
 
-def _truths(questions: Sequence[Question], environment: Environment) -> dict[str, Any]:
+def _truths(
+    questions: Sequence[Question], population: Population, terms: tuple[str, ...]
+) -> dict[str, Any]:
     """Stored, so that the run opens without its environment's code or data."""
     targets = {describe(q.analysis.target): q for q in questions}
-    population, truths = environment.population(), {}
+    truths = {}
     for name, question in targets.items():
         # A user's own score may be edited later, so its truth is found afresh each time.
         if (BUILT_IN / "target" / f"{question.analysis.target['name']}.yaml").exists():
             with suppress(EstimationError):
-                truth = population.truth(question.request.target, environment.term_names)
-                truths[name] = truth.tolist()
+                truths[name] = population.truth(question.request.target, terms).tolist()
     return truths

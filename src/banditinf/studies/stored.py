@@ -15,7 +15,7 @@ from banditinf.simulation.simulator import Simulator
 from banditinf.storage.logs import checksum
 from banditinf.storage.runs import MANIFEST, RunFolder, damaged_manifest
 from banditinf.studies.questions import Question
-from banditinf.studies.running import fingerprint, mean_rewards
+from banditinf.studies.running import fingerprint
 from banditinf.studies.settings import Analysis, Config, Design, describe
 
 
@@ -53,7 +53,8 @@ class StoredRun:
     @cached_property
     def environment(self) -> Environment:
         environment = self.design.environment(self.catalog)
-        now, then = mean_rewards(environment), self.folder.manifest["population"]["mean_rewards"]
+        now = environment.population().mean_rewards
+        then = self.folder.manifest["population"]["mean_rewards"]
         same_shape = len(now) == len(then) and environment.term_names == self.folder.terms
         if not (same_shape and np.allclose(now, then, rtol=1e-7, atol=1e-9)):
             raise self._changed("its environment no longer has the same mean rewards")
