@@ -63,3 +63,15 @@ def test_probability_of_treatment_given_as_the_propensity():
 )
 def test_warnings(frame, options, message):
     assert message in warned(frame, **options)
+
+
+def test_a_policy_column_beside_prob_treated_says_how_it_is_read():
+    # Read either way, this column's importance ratios average 1.
+    frame = randomized(np.full(len(FRAME), 0.5)).assign(q=np.where(FRAME.t % 2, 0.9, 0.1))
+
+    def notes(**chances):
+        log = bi.BanditLog.from_frame(frame, action="arm", reward="y", **chances)
+        return " ".join(bi.estimate(log, bi.PolicyValue("column:q")).warnings)
+
+    assert "the action that each row took" in notes(prob_treated="p1")
+    assert "each row took" not in notes(propensity="p")

@@ -72,7 +72,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--target", "NAME", "mean, projection, noisy_context, ope, logistic or poisson")
     add("--error-variance", "COL=V", "for noisy_context; repeatable", **many)
     add("--error-covariance", "FILE", "or the full matrix, as CSV with a header", type=Path)
-    add("--target-policy", "POLICY", "for ope: uniform, arm:LABEL, column:COL; repeatable", **many)
+    policies = "uniform, arm:LABEL, or column:COL with its probability of the action taken"
+    add("--target-policy", "POLICY", f"for ope: {policies}; repeatable", **many)
     add("--baseline", "LABEL", "add each arm's difference from this one, and a joint test")
 
     add = group("method")

@@ -89,6 +89,13 @@ def _implausible_ratios(log: BanditLog, request: Request) -> Iterator[str]:
                 "1 to be chance. It may use arms that the log never shows, or its column may not "
                 "be its probability of the logged action."
             )
+        elif policy.column and log.probabilities is not None:
+            # The two readings can fit the data equally well, so no test can tell them apart.
+            yield (
+                f"Column {policy.column!r} is read as the target policy's probability of the "
+                "action that each row took. If it is the probability of one fixed arm, as the "
+                "log's own are, the value is wrong: give each row its own arm's probability."
+            )
 
 
 def _dropped_rows(log: BanditLog) -> Iterator[str]:

@@ -24,6 +24,8 @@ class TargetPolicy:
     """Its probability of the action that each round took."""
     table: Matrix | None
     """Its probability of every arm, (T, K), unless only `logged` is known."""
+    column: str | None = None
+    """The column that `logged` was read from, if any."""
 
     def full_table(self, purpose: str) -> Matrix:
         if self.table is None:
@@ -136,6 +138,6 @@ def _from_column(name: str, log: BanditLog) -> TargetPolicy:
         ". It must hold the target policy's probability of the logged action.",
     )
     if len(log.arms) > 2:
-        return TargetPolicy(logged, None)
+        return TargetPolicy(logged, None, name)
     second = np.where(log.actions == 1, logged, 1 - logged)
-    return TargetPolicy(logged, np.column_stack([1 - second, second]))
+    return TargetPolicy(logged, np.column_stack([1 - second, second]), name)
