@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import log_bytes
+from helpers import ROOT, log_bytes
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -209,3 +209,24 @@ def test_own_code_is_needed_only_where_it_is_used_and_an_edit_is_noticed(cli, mo
     manifest["config"]["env"]["theta"] = [3, 1]
     Path("r/run.json").write_text(json.dumps(manifest))
     assert "cannot be reproduced" in cli("estimate r target=mean --config-dir mine", code=2).err
+
+
+@pytest.mark.parametrize("kept", ["all", 0])
+def test_a_changed_pilot_gives_old_logs_no_new_truth_though_its_means_stand(cli, kept):
+    pilot = pd.read_csv(ROOT / "docs/examples/pilot.csv")
+    pilot.to_csv("pilot.csv", index=False)
+    cli(
+        "run env=pilot env.path=pilot.csv env.action=arm env.reward=steps env.treated=prompt "
+        f"env.prob_treated=p_prompt env.context=activity target=mean {SMALL} keep_logs={kept} out=r"
+    )
+    cli("estimate r target=projection")
+    pilot.assign(activity=10 * pilot.activity).to_csv("pilot.csv", index=False)
+    assert "cannot be reproduced" in cli("estimate r target=projection", code=2).err
+
+
+def test_a_slip_in_the_syntax_gets_the_fix_that_suits_it(cli):
+    assert "horizon=10000" in cli("run horizon=10,000", code=2).err
+    assert "brackets" not in cli("run env=nc_hard1,ms_neural", code=2).err
+    assert "env.theta=[1,2]" in cli("run env.theta=1,2", code=2).err
+    assert "KEY=VALUE" in cli("run --horizon 100", code=2).err
+    assert "commas" in cli("analyze f.csv --action a --reward y --context age site", code=2).err

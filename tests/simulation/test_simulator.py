@@ -92,3 +92,32 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     environment = os.environ | nowhere | {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
     code = "import banditinf as bi; print(len(bi.simulate('nc_hard1', 'random', 7)))"
     assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"7"
+
+
+def test_an_environment_that_ignores_its_generator_is_refused():
+    class Unseeded(bi.Environment):
+        def draw(self, rng, rounds):
+            return np.ones((rounds, 1)), np.random.default_rng().normal(size=(rounds, 2))
+
+    with pytest.raises(bi.SettingError, match="different rounds for one seed"):
+        bi.simulate(Unseeded(), "random", 10)
+
+
+def test_a_false_claim_to_ignore_the_context_is_refused():
+    class Peeking(bi.Policy):
+        context_free = True
+
+        def start(self, problem):
+            return None
+
+        @staticmethod
+        def allocate(state, t, x, out):
+            out[:] = [0.3, 0.7] if x[0] > 0 and t > 50 else 0.5
+
+        @staticmethod
+        def update(state, t, x, arm, reward, propensity):
+            pass
+
+    assert bi.simulate("nc_gaussian", Peeking(), 50).context_free
+    with pytest.raises(bi.SettingError, match="vary with the context"):
+        bi.simulate("nc_gaussian", Peeking(), 200)

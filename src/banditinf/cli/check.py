@@ -28,6 +28,8 @@ EXAMPLES = """
 
 add_arguments = designs.add_arguments
 
+_MOST_SHOWN = 9
+
 
 def main(args: argparse.Namespace) -> int:
     catalog = configs.open_catalog(args.config_dir)
@@ -100,9 +102,14 @@ def _text(name: str, result: Check, figure: Path) -> str:
             for p in result.fixed_points
         ]
         parts.append("\n".join(["Fixed points of the ridge coefficients:", *(lines or ["  none"])]))
-    worst = result.cost.sort_values("coverage").groupby("t").head(6).sort_index()
-    parts.append(
-        f"95% intervals over {design.replications:,} replications, and the distance from normal:\n"
-        + text_table(worst)
-    )
-    return "\n\n".join([*parts, str(figure)])
+    return "\n\n".join([*parts, _cost_text(result), str(figure)])
+
+
+def _cost_text(result: Check) -> str:
+    cost, count = result.cost, result.design.replications
+    coverage = cost.groupby(["arm", "term"])["coverage"].mean()
+    shown = cost[cost.set_index(["arm", "term"]).index.isin(coverage.nsmallest(_MOST_SHOWN).index)]
+    heading = f"95% intervals over {count:,} replications, and the distance from normal"
+    if len(shown) < len(cost):
+        heading += f"\n(the {_MOST_SHOWN} of {len(coverage):,} that cover least; the JSON has all)"
+    return f"{heading}:\n{text_table(shown)}"

@@ -19,7 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 from banditinf.cli.overrides import Override, axes, combinations, quoted
 from banditinf.errors import BanditWarning, SettingError
 from banditinf.policies.base import Policy
-from banditinf.simulation.catalog import BUILT_IN, Catalog
+from banditinf.simulation.catalog import BUILT_IN, FILE_SETTINGS, Catalog
 from banditinf.studies.settings import Config, spell
 from banditinf.text import suggestion
 
@@ -136,7 +136,7 @@ def resolve(composed: DictConfig, catalog: Catalog) -> dict[str, Any]:
     for group in GROUPS[:-1]:
         options = {k: v for k, v in config[group].items() if k != "_target_"}
         config[group] = {"name": choices[group]} | options
-    for key in {"path", "bank"} & config["env"].keys():
+    for key in FILE_SETTINGS & config["env"].keys():
         if isinstance(path := config["env"][key], str):
             config["env"][key] = str(Path(path).expanduser().resolve())
     if not config["policy"].keys() >= set(_EVERY_POLICY):

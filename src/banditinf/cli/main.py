@@ -104,9 +104,15 @@ def _dispatch(argv: list[str]) -> int:
     command.add_arguments(parser)
     args, unknown = parser.parse_known_intermixed_args(argv[1:], argparse.Namespace(argv=argv))
     if unknown:
-        flags = parser._option_string_actions
-        raise SettingError(f"unknown argument {unknown[0]!r}. {suggestion(unknown[0], flags)}")
+        raise SettingError(f"unknown argument {unknown[0]!r}. {_advice(unknown[0], parser, args)}")
     return int(command.main(args))
+
+
+def _advice(argument: str, parser: argparse.ArgumentParser, args: argparse.Namespace) -> str:
+    if not argument.startswith("-"):
+        return "Join a flag's values with commas, as in --context age,site, and quote any spaces."
+    settings = "Write a setting as KEY=VALUE, like horizon=500. " if "overrides" in args else ""
+    return settings + suggestion(argument, parser._option_string_actions)
 
 
 def _import(name: str) -> ModuleType:

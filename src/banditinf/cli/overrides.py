@@ -45,9 +45,9 @@ def axes(arguments: Sequence[str], multirun: bool) -> dict[str, list[Override]]:
         if not found[key]:
             raise SettingError(f"{argument} gives no values. Check its range.")
         if len(found[key]) > 1 and not multirun:
+            other = _or_else(key, match[2])
             raise SettingError(
-                f"{argument} gives several values. Add -m to sweep over them, or write a list in "
-                f"brackets: {key}=[{match[2]}]."
+                f"{argument} gives several values. Add -m to sweep over them{other}."
             )
     return found
 
@@ -58,6 +58,12 @@ def combinations(swept: dict[str, list[Override]]) -> Iterator[tuple[Override, .
 
 def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
+
+
+def _or_else(key: str, text: str) -> str:
+    if re.fullmatch(r"\d{1,3}(,\d{3})+", text):
+        return f", or write one number without commas: {key}={text.replace(',', '')}"
+    return f", or write a list in brackets: {key}=[{text}]" if "." in key else ""
 
 
 def _values(key: str, text: str, multirun: bool) -> list[str]:

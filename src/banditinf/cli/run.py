@@ -142,7 +142,7 @@ def _conclude(jobs: Sequence[Job], endings: Sequence[Ending], out: Path, argv: l
         if out.exists():
             warn(
                 f"{len(failed)} of {counted(len(runs), 'run')} failed; what finished is in "
-                f"{out}. To try again, run:\n  banditinf {shlex.join(argv)}"
+                f"{out}. Mend the cause, then run:\n  banditinf {shlex.join(argv)}"
             )
         return 2
     written = sum(map(int, endings))

@@ -37,6 +37,12 @@ class Environment(ABC):
     @cached_property
     def problem(self) -> Problem:
         contexts, outcomes = self.checked_draw(np.random.default_rng(0), 5)
+        again = self.checked_draw(np.random.default_rng(0), 5)
+        if not all(map(np.array_equal, again, (contexts, outcomes))):
+            raise SettingError(
+                f"{type(self).__name__}.draw gave different rounds for one seed. Take all of its "
+                "random numbers from `rng`, not np.random, and keep nothing between calls."
+            )
         arms, dim = outcomes.shape[1], contexts.shape[1]
         if self.terms and len(self.terms) != dim:
             raise SettingError(f"the environment names {len(self.terms)} terms but draws {dim}.")

@@ -170,8 +170,9 @@ class PolicyValue(Target):
     """The mean reward under another policy: the sum over arms of θ, for g = pe(a | x) y − θ.
 
     `policy` is `"uniform"`, `"arm:LABEL"`, `"mix:[0.3,0.7]"`, `"softmax:[[...],[...]]"` or
-    `"argmax:[[...],[...]]"` of linear scores, `"column:COL"`, or a function from the contexts to
-    probabilities (T, K). A dict names several policies, which `Fit.contrast` then compares.
+    `"argmax:[[...],[...]]"` of linear scores, `"column:COL"` with its probability of the action
+    that each row took, or a function from the contexts to probabilities (T, K). A dict names
+    several policies, which `Fit.contrast` then compares.
     """
 
     policy: PolicySpec | Mapping[str, PolicySpec] = "uniform"
@@ -206,11 +207,11 @@ class PolicyValue(Target):
 def require_rewards_within(log: BanditLog, low: float, high: float, purpose: str) -> None:
     outside = (log.rewards < low) | (log.rewards > high)
     if outside.any():
-        place = f"round {outside.argmax() + 1}"
+        place = f"round {outside.argmax() + 1} ({log.rewards[outside][0]:g})"
         if log.origin is not None:
-            place = log.origin.table.column(log.origin.reward).place(outside)
+            place = log.origin.table.column(log.origin.reward).place(outside, show=True)
         raise DataError(
-            f"{purpose} needs rewards from {low:g} to {high:g}, but there is a "
-            f"{log.rewards[outside][0]:g} in {place}. Rewards are never clipped: correct them, or "
-            "choose a method or range that allows them."
+            f"{purpose} needs rewards from {low:g} to {high:g}, but they lie outside that in "
+            f"{place}. Rewards are never clipped: correct them, or choose a method or range that "
+            "allows them."
         )

@@ -22,6 +22,8 @@ from banditinf.text import suggestion
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds conf/ inside the package; a checkout has it beside src/.
 BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+FILE_SETTINGS = {"path", "bank"}
+"""The keys by which a built-in environment names a data file."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,9 @@ class Catalog:
                 "its folder as --config-dir."
             )
         return files[name]
+
+    def is_built_in(self, group: str, name: str) -> bool:
+        return (BUILT_IN / group / f"{name}.yaml").exists()
 
     def defaults(self, group: str, name: object) -> dict[str, Any]:
         """The option's name and default settings."""

@@ -35,6 +35,8 @@ class Simulator:
         self.problem = environment.problem
         self._schedule = policy.schedule(horizon, self.problem.arms)
         self._loops = loops_for(policy, self.problem)
+        own = not type(policy).__module__.startswith("banditinf.")
+        self._only_claims_context_free = own and policy.context_free
 
     def __reduce__(self) -> tuple[type, tuple[Environment, Policy, int]]:
         return Simulator, (self.environment, self.policy, self.horizon)
@@ -67,6 +69,8 @@ class Simulator:
             context_free=self.policy.context_free,
             reward_range=self.environment.reward_range,
         )
+        if self._only_claims_context_free:
+            self._verify_context_free(log)
         return self.with_history(log)
 
     def with_history(self, log: BanditLog) -> BanditLog:
@@ -87,6 +91,16 @@ class Simulator:
         out = np.empty((self.problem.arms, len(probes), len(when)))
         self._loops.replay(self.policy.start(self.problem), rounds, when, probes, out)
         return out.T
+
+    def _verify_context_free(self, log: BanditLog) -> None:
+        when = np.unique(np.geomspace(1, len(log), 32).round().astype(int)) - 1
+        chances = self.replay(log, log.contexts[:32], when)
+        if np.ptp(chances, axis=1).max() > 1e-9:
+            raise SettingError(
+                f"{type(self.policy).__name__} has context_free = True, but its probabilities "
+                "vary with the context. Remove that line: `hadad` and `aw` would be biased."
+            )
+        self._only_claims_context_free = False
 
     @contextmanager
     def _explaining_numba(self) -> Iterator[None]:

@@ -17,7 +17,7 @@ from banditinf import __version__, checks
 from banditinf.environments.population import Population
 from banditinf.errors import EstimationError, RunError, SettingError
 from banditinf.log import BanditLog, log_columns
-from banditinf.simulation.catalog import BUILT_IN, Catalog
+from banditinf.simulation.catalog import Catalog
 from banditinf.simulation.loops import runs_compiled
 from banditinf.simulation.simulator import Simulator
 from banditinf.storage.capacity import require_memory
@@ -174,7 +174,7 @@ def _truths(
     truths = {}
     for name, question in targets.items():
         # A user's own score may be edited later, so its truth is found afresh each time.
-        if (BUILT_IN / "target" / f"{question.analysis.target['name']}.yaml").exists():
+        if question.catalog.is_built_in("target", question.analysis.target["name"]):
             with suppress(EstimationError):
                 truths[name] = population.truth(question.request.target, terms).tolist()
     return truths

@@ -10,8 +10,8 @@ from banditinf.arrays import Matrix
 from banditinf.environments.base import Environment
 from banditinf.errors import EstimationError, RunError, SettingError
 from banditinf.log import BanditLog, log_columns
-from banditinf.simulation.catalog import Catalog
-from banditinf.simulation.simulator import Simulator
+from banditinf.simulation.catalog import FILE_SETTINGS, Catalog
+from banditinf.simulation.simulator import Simulator, generator
 from banditinf.storage.logs import checksum
 from banditinf.storage.runs import MANIFEST, RunFolder, damaged_manifest
 from banditinf.studies.questions import Question
@@ -58,6 +58,8 @@ class StoredRun:
         same_shape = len(now) == len(then) and environment.term_names == self.folder.terms
         if not (same_shape and np.allclose(now, then, rtol=1e-7, atol=1e-9)):
             raise self._changed("its environment no longer has the same mean rewards")
+        if self._is_editable and not self._drew_first_log(environment):
+            raise self._changed("its environment no longer draws the same contexts and rewards")
         return environment
 
     @cached_property
@@ -95,6 +97,19 @@ class StoredRun:
     def _sample(self) -> BanditLog:
         # The history is never called: it only says that simulations have one.
         return replace(self.log(0).head(200), history=np.ones_like)
+
+    @property
+    def _is_editable(self) -> bool:
+        """Whether the environment rests on code or data that the settings do not pin down."""
+        env = self.design.env
+        return not self.catalog.is_built_in("env", env["name"]) or any(map(env.get, FILE_SETTINGS))
+
+    def _drew_first_log(self, environment: Environment) -> bool:
+        log = self.log(0)
+        contexts, outcomes = environment.checked_draw(generator(self.design.seed, 0), len(log))
+        now = np.c_[contexts, outcomes[np.arange(len(log)), log.actions]]
+        then = np.c_[log.contexts, log.rewards]
+        return bool(np.all(np.abs(now - then) <= 1e-9 * np.abs(then).max(axis=0)))
 
     def _changed(self, symptom: str) -> RunError:
         versions = ", ".join(f"{k} {v}" for k, v in self.folder.manifest["versions"].items())
