@@ -118,3 +118,21 @@ def test_pilot_keeps_the_first_arm_and_scales_the_effect(tmp_path):
     noise = outcomes[:, 0] - contexts @ first
     assert noise.std() == pytest.approx((own.y - first[0] - first[1] * own.x).std(), rel=0.02)
     assert set(contexts[:, 1]) <= set(frame.x)
+
+
+@pytest.mark.parametrize(
+    "name", ["nc_hard1", "nc_gaussian", "ms_polynomial", "ms_neural", "bernoulli", "heartsteps"]
+)
+@pytest.mark.parametrize("slope", [0, 1])
+def test_a_population_that_disagrees_with_the_draws_is_noted(name, slope):
+    inner = bi.make_environment(name)
+
+    class Own(bi.Environment):
+        def draw(self, rng, rounds):
+            contexts, outcomes = inner.draw(rng, rounds)
+            return contexts, outcomes + slope * contexts[:, -1:]
+
+        def population(self):
+            return inner.population()
+
+    assert any("does not match" in note for note in Own().caveats) == (slope != 0)

@@ -11,6 +11,11 @@ from banditinf.errors import SettingError
 from banditinf.policies.base import Problem
 
 POPULATION_DRAWS = 2_000_000
+_SAMPLED = "The truth comes from a large sample, since the environment has no population()."
+_MISMATCHED = (
+    "The environment's population() does not match its draw(), so the truth, bias and coverage are "
+    "probably wrong. Mend it, or remove it to take the truth from a large sample."
+)
 
 
 class Environment(ABC):
@@ -54,12 +59,15 @@ class Environment(ABC):
     def term_names(self) -> tuple[str, ...]:
         return tuple(self.terms) or tuple(f"x{j}" for j in range(self.problem.dim))
 
-    @property
+    @cached_property
     def caveats(self) -> tuple[str, ...]:
-        if type(self).population is not Environment.population:
-            return tuple(self.notes)
-        sampled = "The truth comes from a large sample, since the environment has no population()."
-        return (*self.notes, sampled)
+        if type(self).population is Environment.population:
+            return (*self.notes, _SAMPLED)
+        own = not type(self).__module__.startswith("banditinf.")
+        rng = np.random.default_rng(0)
+        if own and not self.population().could_draw(*self.checked_draw(rng, 20_000)):
+            return (*self.notes, _MISMATCHED)
+        return tuple(self.notes)
 
     def checked_draw(self, rng: np.random.Generator, rounds: int) -> tuple[Matrix, Matrix]:
         contexts, outcomes = (np.asarray(part, float) for part in self.draw(rng, rounds))

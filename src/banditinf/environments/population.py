@@ -39,6 +39,20 @@ class Population:
     def mean_rewards(self) -> Vector:
         return np.asarray(self.shares @ self.outcomes)
 
+    def could_draw(self, contexts: Matrix, outcomes: Matrix) -> bool:
+        """Whether a sample's means of (1, x) × (x, y) lie within 8 standard errors of these."""
+        shapes = self.contexts.shape[1:], self.outcomes.shape[1:]
+        if shapes != (contexts.shape[1:], outcomes.shape[1:]):
+            return False
+        equal = np.full(len(contexts), 1 / len(contexts))
+        seen = _products(contexts, outcomes, equal)
+        squares = _products(contexts**2, outcomes**2, equal)
+        # A sample understates the spread of what it rarely draws, and may not draw it at all.
+        spread = np.maximum(squares, _products(self.contexts**2, self.outcomes**2, self.shares))
+        errors = np.sqrt((spread - seen**2).clip(0) / len(contexts)) + 1e-3 * np.sqrt(spread)
+        gaps = np.abs(seen - _products(self.contexts, self.outcomes, self.shares))
+        return bool(np.all((gaps <= 8 * errors) | (squares == 0)))
+
     def rewards(self, arm: int, most: int) -> tuple[Matrix, Matrix]:
         """Up to `most` values of the arm's reward at each point, and their probabilities."""
         sd = np.broadcast_to(self.noise_sd, self.outcomes.shape[1])[arm]
@@ -67,6 +81,10 @@ class Population:
             else:
                 roots.append(_refined_root(equations, points.rewards, weights))
         return np.array(roots)
+
+
+def _products(contexts: Matrix, outcomes: Matrix, shares: Vector) -> Matrix:
+    return np.asarray(np.c_[shares, shares[:, None] * contexts].T @ np.c_[contexts, outcomes])
 
 
 def _refined_root(equations: Callable[..., Equation], rewards: Vector, weights: Vector) -> Vector:
