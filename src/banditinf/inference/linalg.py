@@ -62,7 +62,9 @@ def identity(size: int) -> Combinations:
 def block_diagonal(matrices: Sequence[Matrix]) -> Combinations:
     count, size = len(matrices), len(matrices[0])
     if count * size >= SPARSE_FROM:
-        return scipy.sparse.csr_array(scipy.sparse.block_diag(matrices))
+        # SciPy returns a sparse array, without a warning, if any block is one.
+        first = scipy.sparse.coo_array(matrices[0])
+        return scipy.sparse.block_diag([first, *matrices[1:]], format="csr")
     joined = np.zeros((count, size, count, size))
     joined[range(count), :, range(count), :] = matrices
     return joined.reshape(count * size, -1)
