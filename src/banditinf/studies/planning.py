@@ -156,6 +156,7 @@ class Planner:
         """Above 0 at the horizons where the goal is not met."""
         if self.goal.width is not None:
             return np.asarray(np.median(trials.widths[picks], axis=0) / self.goal.width - 1)
+        assert self.goal.power is not None  # A goal has a width or a power.
         return np.asarray(self.goal.power - trials.detected[picks].mean(axis=0))
 
     def _crossing(self, trials: _Trials, picks: Indices | slice = slice(None)) -> float | None:
