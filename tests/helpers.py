@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 import banditinf as bi
-from banditinf.simulation.catalog import Catalog
+from banditinf.catalog import Catalog
 from banditinf.simulation.simulator import Simulator
-from banditinf.studies.evaluating import Evaluator
-from banditinf.studies.questions import Question
+from banditinf.studies.analysis.bound import BoundAnalysis
+from banditinf.studies.analysis.evaluator import Evaluator
+from banditinf.studies.runs.stored import true_parameters
 from banditinf.studies.settings import Analysis
-from banditinf.studies.stored import true_parameters
 
 ROOT = Path(__file__).parents[1]
 PROGRAM = [sys.executable, "-m", "banditinf"]
@@ -80,7 +80,7 @@ def study(environment, policy, horizon, replications, *analyses):
     environment = bi.make_environment(environment) if isinstance(environment, str) else environment
     policy = bi.make_policy(policy) if isinstance(policy, str) else policy
     simulator = Simulator(environment, policy, horizon)
-    questions = [Question.about(a, environment, policy, Catalog()) for a in analyses]
+    questions = [BoundAnalysis.about(a, environment, policy, Catalog()) for a in analyses]
     evaluator = Evaluator(questions, (horizon,), 0, simulator, levels=(0.95,))
     batches = evaluator(range(replications), (simulator.play(0, i) for i in range(replications)))
     found = []

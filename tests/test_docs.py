@@ -12,8 +12,22 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
+# The other pages are for look-up, or need a cluster or many minutes.
+REFERENCE = {
+    "choosing",
+    "clusters",
+    "development",
+    "files",
+    "methods",
+    "performance",
+    "reproduction",
+    "simulating",
+    "warnings",
+}
+GUIDES = sorted(page.name for page in (ROOT / "docs").glob("*.md") if page.stem not in REFERENCE)
 
-@pytest.mark.parametrize("page", ["analyzing.md", "designing.md", "extending.md", "python.md"])
+
+@pytest.mark.parametrize("page", GUIDES)
 def test_guide(cli, monkeypatch, page):
     monkeypatch.setattr("sys.path", list(sys.path))
     shutil.copytree(ROOT / "docs" / "examples", "docs/examples")
@@ -32,7 +46,9 @@ def test_guide(cli, monkeypatch, page):
             output = " ".join(" ".join(result.out + result.err for result in results).split())
         elif language == "text":
             for line in code.splitlines():
-                assert " ".join(line.split()) in output
+                # Whole words only, or "stable" would pass on "unstable".
+                words = re.escape(" ".join(line.split()))
+                assert re.search(rf"(?<!\w){words}(?!\w)", output), f"{line!r} is not in {output!r}"
 
 
 def test_links_between_pages_resolve():

@@ -10,9 +10,9 @@ from helpers import ROOT
 from omegaconf import OmegaConf
 
 import banditinf as bi
+from banditinf.catalog import BUILT_IN, Catalog
 from banditinf.cli.configs import GROUPS
 from banditinf.cli.main import COMMANDS
-from banditinf.simulation.catalog import BUILT_IN, Catalog
 
 RESULTS = (bi.Fit, bi.BanditLog)  # Made by the package, so their constructors are not public.
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
         UnpulledArmError as UnpulledArmError,
     )
     from banditinf.inference.estimate import estimate as estimate
-    from banditinf.inference.results import Fit as Fit
+    from banditinf.inference.results.fit import Fit as Fit
     from banditinf.inference.score import Score as Score
     from banditinf.inference.targets import (
         Logistic as Logistic,
@@ -61,7 +61,7 @@ _NAMES = {
         "UnpulledArmError",
     ],
     "inference.estimate": ["estimate"],
-    "inference.results": ["Fit"],
+    "inference.results.fit": ["Fit"],
     "inference.score": ["Score"],
     "inference.targets": [
         "Logistic",

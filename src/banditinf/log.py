@@ -35,6 +35,16 @@ class BanditLog:
     probabilities: Matrix | None = None
     """(T, K), where every arm's probability is known."""
     clusters: Indices | None = None
+    """Each row's unit, numbered from 0 without gaps."""
+    controls: Matrix | None = None
+    """(T, c), with a column for each of `control_terms`. They have no intercept of their own."""
+    control_terms: tuple[str, ...] = ()
+    batches: Indices | None = None
+    """Each row's batch, counted from 0 in time order. The policy learned only between them."""
+    other_arms: int = 0
+    """How many of the last `arms` were not asked for. Their rows count, but are not reported."""
+    from_counts: bool = False
+    """Whether the table's rows were counts, so that the order within each one is unknown."""
     in_order: bool = False
     """Whether the rows are known to be in time order."""
     context_free: bool = False
@@ -123,6 +133,8 @@ class BanditLog:
             propensities=self.propensities[first],
             probabilities=None if self.probabilities is None else self.probabilities[first],
             clusters=None if self.clusters is None else self.clusters[first],
+            controls=None if self.controls is None else self.controls[first],
+            batches=None if self.batches is None else self.batches[first],
             history=history and (lambda contexts: history(contexts)[first]),
             origin=origin and replace(origin, table=origin.table.take(np.arange(rounds))),
         )

@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import banditinf as bi
-from banditinf.simulation.catalog import Catalog
-from banditinf.studies.checking import examine
-from banditinf.studies.mean_field import fixed_points
-from banditinf.studies.parallel import Workers
+from banditinf.catalog import Catalog
+from banditinf.studies.design.check import examine
+from banditinf.studies.design.mean_field import fixed_points
+from banditinf.studies.design.stability import describe_arm, judge, snapshots
 from banditinf.studies.settings import Design
-from banditinf.studies.stability import describe_arm, judge, snapshots
+from banditinf.studies.workers.pool import Workers
 
 
 def examined(env, policy, **settings):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import banditinf as bi
-from banditinf.inference.outcome_models import predict
+from banditinf.inference.outcome_models.predictions import predict
 
 
 def test_adjusted_interval_for_one_term_follows_its_formula():

@@ -15,7 +15,7 @@ import pytest
 from helpers import ROOT, log_bytes, spawn
 
 import banditinf as bi
-from banditinf.studies.parallel import Workers
+from banditinf.studies.workers.pool import Workers
 
 SMALL = "horizon=200 replications=9"
 LONG = "run horizon=20000 replications=250"

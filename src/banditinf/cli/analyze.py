@@ -7,22 +7,20 @@ standard input. It needs each round's action, its reward, and the probability of
 import argparse
 import shlex
 import warnings
-from dataclasses import fields
 from pathlib import Path
 
 from banditinf import checks
-from banditinf.cli import analyze_flags
+from banditinf.cli import analyze_flags, table_flags
 from banditinf.cli.terminal import as_json, warn
 from banditinf.errors import BanditWarning, SettingError, SingularMatrixError
-from banditinf.inference.diagnostics import inverse_propensity_over_time
+from banditinf.inference.diagnostics.weights import inverse_propensity_over_time
 from banditinf.inference.estimate import estimate
-from banditinf.inference.joint import WaldTest
-from banditinf.inference.results import Fit
-from banditinf.inference.summary import text_table
+from banditinf.inference.results.fit import Fit
+from banditinf.inference.results.joint import WaldTest
+from banditinf.inference.results.summary import text_table
 from banditinf.log import log_from_table
 from banditinf.reports.findings import Findings
 from banditinf.reports.tables import as_csv
-from banditinf.tables.experiment import Roles
 from banditinf.tables.files import read_table
 
 EXAMPLES = """
@@ -41,8 +39,7 @@ def main(args: argparse.Namespace) -> int:
     checks.fraction("--level", args.level)
     _refuse_report_path(args.report, Path(args.file))
     frame = read_table(args.file, args.sheet)
-    analyze_flags.split_lists(args, frame.columns)
-    roles = Roles(**{field.name: getattr(args, field.name) for field in fields(Roles)})
+    roles = table_flags.roles(args, frame, required=analyze_flags.policy_columns(args))
     log = log_from_table(frame, roles, args.in_order, args.context_free)
     with warnings.catch_warnings(action="ignore", category=BanditWarning):  # Repeated below.
         fit = estimate(log, analyze_flags.target(args, log), **analyze_flags.method(args))

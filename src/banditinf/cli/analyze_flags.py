@@ -2,8 +2,6 @@
 
 import argparse
 import csv
-import re
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from banditinf import checks
+from banditinf.cli import table_flags
+from banditinf.cli.flags import REPEATABLE, group, split_items, split_pairs
 from banditinf.errors import SettingError
 from banditinf.inference.estimate import default_target
 from banditinf.inference.method import VALUE_ESTIMATORS
@@ -25,7 +25,6 @@ from banditinf.inference.targets import (
 )
 from banditinf.log import BanditLog
 from banditinf.tables.delimited import decode
-from banditinf.tables.table import fold
 
 _PLAIN_TARGETS = {each.name: each for each in (Mean(), Projection(), Logistic(), Poisson())}
 _METHOD = ["estimator", "interval", "model", "bread", "weights", "contextual", "floor_decay"]
@@ -33,50 +32,17 @@ _METHOD = ["estimator", "interval", "model", "bread", "weights", "contextual", "
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
-    # So that --reward-range -1,1 is a value, not a flag.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    table_flags.add_arguments(parser)
 
-    def group(title: str) -> Any:
-        arguments = parser.add_argument_group(title)
-
-        def add(flag: str, metavar: str | None, help: str, **options: Any) -> None:
-            named: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true"}
-            arguments.add_argument(flag, help=help, **named | options)
-
-        return add
-
-    many = {"action": "append", "default": []}
-    add = group("columns")
-    add("--action", "COL", "the arm: text or numbers", required=True)
-    add("--reward", "COL", "the outcome", required=True)
-    add("--context", "A,B", "numeric or categorical columns, known before the action", **many)
-    add("--no-intercept", None, "drop the term `intercept`", dest="intercept", action="store_false")
-    add("--arms", "A,B", "every arm, in the order to report them")
-    add("--cluster", "COL", "allow for dependence among the rows of one unit")
-    add("--sheet", "NAME", "the sheet of an xlsx file")
-
-    add = group("the probability of each action (give one)")
-    add("--propensity", "COL", "the probability of the action taken")
-    add("--prob-treated", "COL", "P(treated), in a two-arm trial")
-    add("--treated", "LABEL", "the treated arm, unless the arms are 0/1 or false/true")
-    add("--probabilities", "LABEL=COL,...", "a column for each arm")
-    add("--weight", "COL", "1 / propensity")
-
-    add = group("rows")
-    add("--where", "COL=VALUE", "keep the rows that meet it; also != < <= > >=; repeatable", **many)
-    add("--drop-missing", None, "leave out rows with a missing or infinite value")
-    add("--order", "COL", "the time or round number to sort by")
-    add("--in-order", None, "the rows are already in time order")
-
-    add = group("what to estimate")
+    add = group(parser, "what to estimate")
     add("--target", "NAME", "mean, projection, noisy_context, ope, logistic or poisson")
-    add("--error-variance", "COL=V", "for noisy_context; repeatable", **many)
+    add("--error-variance", "COL=V", "for noisy_context; repeatable", **REPEATABLE)
     add("--error-covariance", "FILE", "or the full matrix, as CSV with a header", type=Path)
     policies = "uniform, arm:LABEL, or column:COL with its probability of the action taken"
-    add("--target-policy", "POLICY", f"for ope: {policies}; repeatable", **many)
+    add("--target-policy", "POLICY", f"for ope: {policies}; repeatable", **REPEATABLE)
     add("--baseline", "LABEL", "add each arm's difference from this one, and a joint test")
 
-    add = group("method")
+    add = group(parser, "method")
     add(
         "--estimator",
         "NAME",
@@ -92,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--context-free", None, "your word that the policy ignored every context")
     add("--reward-range", "LO,HI", "bounds on the reward, known in advance, for anytime")
 
-    add = group("output")
+    add = group(parser, "output")
     add("--level", "LEVEL", "the confidence level (default 0.95)", type=float, default=0.95)
     add("--simultaneous", None, "intervals that all hold at once")
     add(
@@ -105,17 +71,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", "FILE.html", "also write a page with a forest plot and diagnostics", type=Path)
 
 
-def split_lists(args: argparse.Namespace, columns: Iterable[object]) -> None:
-    """Turn the comma-separated flags into the fields of `Roles`."""
-    known = set(map(fold, columns))
-    args.context = [
-        name for text in args.context for name in ([text] if fold(text) in known else _items(text))
-    ]
-    args.arms = args.arms and _items(args.arms)
-    if args.probabilities is not None:
-        args.probabilities = _pairs("--probabilities", _items(args.probabilities), "LABEL=COL")
+def policy_columns(args: argparse.Namespace) -> list[str]:
     policies = [spec.partition(":") for spec in args.target_policy]
-    args.required = [column.strip() for kind, _, column in policies if kind == "column"]
+    return [column.strip() for kind, _, column in policies if kind == "column"]
 
 
 def target(args: argparse.Namespace, log: BanditLog) -> Target:
@@ -138,7 +96,7 @@ def target(args: argparse.Namespace, log: BanditLog) -> Target:
 
 
 def method(args: argparse.Namespace) -> dict[str, Any]:
-    ends = args.reward_range and _items(args.reward_range.strip("[]"))
+    ends = args.reward_range and split_items(args.reward_range.strip("[]"))
     reward_range = ends and [_number("--reward-range", end) for end in ends]
     return {name: getattr(args, name) for name in _METHOD} | {"reward_range": reward_range}
 
@@ -151,7 +109,7 @@ def _error_covariance(args: argparse.Namespace) -> Any:
         raise SettingError("give either --error-variance or one --error-covariance, not both.")
     if files:
         return _read_matrix(files[0])
-    variances = _pairs("--error-variance", args.error_variance, "COL=VARIANCE")
+    variances = split_pairs("--error-variance", args.error_variance, "COL=VARIANCE")
     return {term: _number("--error-variance", value) for term, value in variances.items()} or None
 
 
@@ -166,18 +124,6 @@ def _read_matrix(path: Path) -> pd.DataFrame:
         )
     values = [[_number(str(path), cell) for cell in row[labelled:]] for row in rows]
     return pd.DataFrame(np.array(values), [row[0] for row in rows] if labelled else names, names)
-
-
-def _items(text: str) -> list[str]:
-    """Split at commas. An item with a comma of its own goes in double quotes."""
-    return [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
-
-
-def _pairs(flag: str, items: Sequence[str], form: str) -> dict[str, str]:
-    pairs = {key.strip(): value.strip() for key, _, value in (i.rpartition("=") for i in items)}
-    if len(pairs) < len(items) or not all(pairs) or not all(pairs.values()):
-        raise SettingError(f"{flag} takes {form}, with each name once, not {','.join(items)!r}.")
-    return pairs
 
 
 def _number(where: str, text: str) -> float:

@@ -10,17 +10,17 @@ from typing import Any
 
 import pandas as pd
 
+from banditinf.catalog import Catalog
 from banditinf.cli import configs, designs
 from banditinf.cli.configs import Composed
 from banditinf.cli.terminal import progress, warn_once
-from banditinf.inference.summary import text_table
+from banditinf.inference.results.summary import text_table
 from banditinf.reports.design_figures import check_figure
 from banditinf.reports.style import save
-from banditinf.simulation.catalog import Catalog
-from banditinf.studies.checking import Check, check, default_size
-from banditinf.studies.parallel import Workers
-from banditinf.studies.questions import Question
+from banditinf.studies.analysis.bound import BoundAnalysis
+from banditinf.studies.design.check import Check, check, default_size
 from banditinf.studies.settings import Analysis, Design
+from banditinf.studies.workers.pool import Workers
 
 EXAMPLES = """
   banditinf check env=two_point policy=linucb
@@ -51,7 +51,7 @@ def main(args: argparse.Namespace) -> int:
 
 def _settings(point: Composed, catalog: Catalog) -> tuple[Design, Analysis]:
     design, analysis = Design.of(point.config), Analysis.of(point.config)
-    Question.about(analysis, *design.parts(catalog), catalog)
+    BoundAnalysis.about(analysis, *design.parts(catalog), catalog)
     sizes = zip(("horizon", "replications"), default_size(design, catalog), strict=True)
     defaults: dict[str, Any] = {key: size for key, size in sizes if not point.sets(key)}
     return replace(design, **defaults), analysis

@@ -16,10 +16,10 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from banditinf.catalog import BUILT_IN, FILE_SETTINGS, Catalog
 from banditinf.cli.overrides import Override, axes, combinations, quoted
 from banditinf.errors import BanditWarning, SettingError
 from banditinf.policies.base import Policy
-from banditinf.simulation.catalog import BUILT_IN, FILE_SETTINGS, Catalog
 from banditinf.studies.settings import Config, spell
 from banditinf.text import suggestion
 

@@ -20,8 +20,8 @@ from banditinf.cli.main import explain
 from banditinf.cli.overrides import Override, quoted
 from banditinf.errors import BanditError, SettingError
 from banditinf.storage.runs import MANIFEST, RunFolder
-from banditinf.studies.parallel import Progress, Workers, usable_cores
-from banditinf.studies.running import Job, run
+from banditinf.studies.runs.simulate import Job, run
+from banditinf.studies.workers.pool import Progress, Workers, usable_cores
 
 Ending = int | str
 """How a job ended: the number of logs that it wrote, or its error."""

@@ -152,5 +152,5 @@ def _stop(argv: Sequence[str]) -> NoReturn:
 
 
 def _stop_processes() -> None:
-    if processes := sys.modules.get("banditinf.studies.processes"):
+    if processes := sys.modules.get("banditinf.studies.workers.processes"):
         processes.stop()

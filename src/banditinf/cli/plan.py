@@ -9,16 +9,16 @@ from typing import Any
 
 import pandas as pd
 
+from banditinf.catalog import Catalog
 from banditinf.cli import configs, designs
 from banditinf.cli.configs import Composed
 from banditinf.cli.terminal import progress, warn_once
-from banditinf.inference.summary import text_table
+from banditinf.inference.results.summary import text_table
 from banditinf.reports.design_figures import plan_figure, tradeoff_figure
 from banditinf.reports.style import save
-from banditinf.simulation.catalog import Catalog
-from banditinf.studies.parallel import Workers
-from banditinf.studies.planning import Goal, Plan, Planner
+from banditinf.studies.design.plan import Goal, Plan, Planner
 from banditinf.studies.settings import Analysis, Design
+from banditinf.studies.workers.pool import Workers
 
 EXAMPLES = """
   banditinf plan env=nc_hard1 policy=ridge_softmax --arm "1 - 0" --term x0 --power 0.8

@@ -9,7 +9,7 @@ from banditinf.cli import configs
 from banditinf.cli.stored_runs import Selection
 from banditinf.errors import SettingError
 from banditinf.reports.study import write_report
-from banditinf.studies.estimating import bring_up_to_date
+from banditinf.studies.coverage.estimate import bring_up_to_date
 from banditinf.text import counted
 
 EXAMPLES = """

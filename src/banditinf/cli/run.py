@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from banditinf import checks
+from banditinf.catalog import Catalog
 from banditinf.cli import configs
 from banditinf.cli.configs import Composed
 from banditinf.cli.launchers import Ending, launch, require_launcher
@@ -18,14 +19,13 @@ from banditinf.cli.overrides import axes, combinations
 from banditinf.cli.terminal import complain, progress, warn, warn_once
 from banditinf.errors import BanditError, SettingError
 from banditinf.reports.layout import Layout
-from banditinf.simulation.catalog import Catalog
 from banditinf.storage.capacity import require_disk
 from banditinf.storage.folders import find_runs, new_folder, record_sweep
 from banditinf.storage.runs import MANIFEST, RunFolder
-from banditinf.studies.parallel import Workers
-from banditinf.studies.questions import Question
-from banditinf.studies.running import Job, vet
+from banditinf.studies.analysis.bound import BoundAnalysis
+from banditinf.studies.runs.simulate import Job, validate
 from banditinf.studies.settings import Analysis, Design
+from banditinf.studies.workers.pool import Workers
 from banditinf.text import counted
 
 EXAMPLES = """
@@ -49,7 +49,7 @@ def main(args: argparse.Namespace) -> int:
     if args.resume:
         out, points = args.resume, []
         jobs = _stored_jobs(out, args.overrides, catalog)
-        _vet(jobs, out)
+        _validate(jobs, out)
     else:
         require_launcher(args.overrides)
         points = configs.compose_all(args.overrides, args.multirun, catalog)
@@ -73,7 +73,7 @@ def _new_jobs(points: Sequence[Composed], catalog: Catalog) -> tuple[Path, list[
         return [Job(config, folder / name, catalog) for name, config in named]
 
     out = Path(str(given)).expanduser() if given else Path("outputs", "new")
-    _vet(jobs_in(out), out)
+    _validate(jobs_in(out), out)
     out = out if given else new_folder()
     if named[0][0]:
         if (out / MANIFEST).exists():
@@ -107,7 +107,7 @@ def _analyses(config: dict[str, Any], catalog: Catalog) -> list[dict[str, Any]]:
         analysis = Analysis.of(configs.amend(config, overrides, catalog))
         analysis.rounds(design.horizon)
         try:
-            Question.about(analysis, environment, policy, catalog)
+            BoundAnalysis.about(analysis, environment, policy, catalog)
             valid.append(analysis.as_config())
         except BanditError as error:
             refusal = refusal or error
@@ -125,8 +125,8 @@ def _stored_jobs(folder: Path, arguments: Sequence[str], catalog: Catalog) -> li
     return [Job(run.manifest["config"] | whole, run.path, catalog) for run in stored]
 
 
-def _vet(jobs: Sequence[Job], out: Path) -> None:
-    needed = sum(vet(job, Workers.of(job.config["workers"])) for job in jobs)
+def _validate(jobs: Sequence[Job], out: Path) -> None:
+    needed = sum(validate(job, Workers.of(job.config["workers"])) for job in jobs)
     require_disk(out, needed, _KEEP_FEWER)
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
+from banditinf.catalog import Catalog
 from banditinf.cli import configs
 from banditinf.cli.overrides import Override, axes, is_override
 from banditinf.cli.terminal import complain, progress, warn_once
 from banditinf.errors import BanditError, SettingError
-from banditinf.simulation.catalog import Catalog
 from banditinf.storage.folders import find_runs, newest
-from banditinf.studies.parallel import Workers
-from banditinf.studies.stored import StoredRun
+from banditinf.studies.runs.stored import StoredRun
+from banditinf.studies.workers.pool import Workers
 
 Result = TypeVar("Result")
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.special
 
 from banditinf.arrays import Matrix, Vector
-from banditinf.inference.equations import Equation
+from banditinf.inference.equations.base import Equation
 from banditinf.inference.linalg import blocks
 from banditinf.inference.targets import Target
 from banditinf.log import BanditLog

@@ -6,24 +6,24 @@ import numpy as np
 
 from banditinf.arrays import Matrix, Vector
 from banditinf.errors import EstimationError, SettingError, SingularMatrixError
-from banditinf.inference.equations import ALL, MeanEquation
+from banditinf.inference.arm_rows import ArmRows, rows_by_arm
+from banditinf.inference.equations.base import ALL, MeanEquation
+from banditinf.inference.equations.solved import ArmSolution, SolvedEquation, find_root, unpulled
 from banditinf.inference.method import Method
-from banditinf.inference.pulls import Pulls, pulls_by_arm
-from banditinf.inference.roots import Outcome, Root, find_root, unpulled
 from banditinf.inference.targets import Equations, Target
 from banditinf.log import BanditLog
 from banditinf.tables.contexts import collinear_terms
 from banditinf.text import counted, listing
 
-Solver = Callable[[BanditLog, Equations, Method, Matrix, Pulls], Root]
+Solver = Callable[[BanditLog, Equations, Method, Matrix, ArmRows], SolvedEquation]
 
 
 def solve_arms(
     log: BanditLog, target: Target, method: Method, predictions: Matrix
-) -> list[Outcome]:
+) -> list[ArmSolution]:
     equations, solver = target.equations(log), _SOLVERS[method.estimator]
-    outcomes: list[Outcome] = []
-    for pulls in pulls_by_arm(log):
+    outcomes: list[ArmSolution] = []
+    for pulls in rows_by_arm(log):
         if not len(pulls.rows):
             outcomes.append(unpulled(log.arms[pulls.arm]))
             continue
@@ -34,7 +34,7 @@ def solve_arms(
     return outcomes
 
 
-def _in_arm(error: EstimationError, log: BanditLog, pulls: Pulls) -> EstimationError:
+def _in_arm(error: EstimationError, log: BanditLog, pulls: ArmRows) -> EstimationError:
     message = f"in arm {log.arms[pulls.arm]!r} ({counted(len(pulls.rows), 'row')}), {error}"
     singular = isinstance(error, SingularMatrixError)
     if singular and (terms := collinear_terms(log.contexts[pulls.rows], log.terms)):
@@ -43,8 +43,8 @@ def _in_arm(error: EstimationError, log: BanditLog, pulls: Pulls) -> EstimationE
 
 
 def _weighted(
-    log: BanditLog, equations: Equations, method: Method, _: Matrix, pulls: Pulls
-) -> Root:
+    log: BanditLog, equations: Equations, method: Method, _: Matrix, pulls: ArmRows
+) -> SolvedEquation:
     """Σ w g = 0 over the arm's rounds, with w = 1/p for IPW-Z."""
     arm, rows, rewards, weights = pulls
     weights = weights if method.estimator == "ipwz" else np.ones(len(rows))
@@ -55,8 +55,8 @@ def _weighted(
 
 
 def _augmented(
-    log: BanditLog, equations: Equations, method: Method, predictions: Matrix, pulls: Pulls
-) -> Root:
+    log: BanditLog, equations: Equations, method: Method, predictions: Matrix, pulls: ArmRows
+) -> SolvedEquation:
     """Σ g = 0 over all rounds, with a pseudo-outcome in place of the reward."""
     observed = equations(pulls.arm, pulls.rows, pulls.rewards)
     # Whatever the arm's own rows cannot identify, the model's guesses must not seem to.
@@ -73,7 +73,9 @@ def _augmented(
     return find_root(equations(pulls.arm, ALL, pseudo), ALL, counted, counted * weights)
 
 
-def _hadad(log: BanditLog, _: Equations, method: Method, predictions: Matrix, pulls: Pulls) -> Root:
+def _hadad(
+    log: BanditLog, _: Equations, method: Method, predictions: Matrix, pulls: ArmRows
+) -> SolvedEquation:
     """A weighted mean of pseudo-outcomes (Hadad, Hirshberg, Zhan, Wager and Athey, 2021)."""
     assert log.probabilities is not None
     chances = log.probabilities[:, pulls.arm]
@@ -93,7 +95,7 @@ def _two_point_shares(chances: Vector, decay: float) -> Vector:
     return np.asarray(rates * np.r_[1, np.cumprod(1 - rates)[:-1]])
 
 
-def _pseudo_outcomes(log: BanditLog, predictions: Matrix, pulls: Pulls) -> tuple[Vector, Vector]:
+def _pseudo_outcomes(log: BanditLog, predictions: Matrix, pulls: ArmRows) -> tuple[Vector, Vector]:
     """m + w (y − m) for every round, and w = 1{A = a} / p."""
     weights, predicted = np.zeros(len(log)), predictions[:, pulls.arm]
     weights[pulls.rows] = pulls.weights

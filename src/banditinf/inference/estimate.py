@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from banditinf.errors import BanditWarning, DataError, SettingError
-from banditinf.inference.doubts import implausible_weights
+from banditinf.inference.diagnostics.warnings import implausible_weights
 from banditinf.inference.method import Method
-from banditinf.inference.results import Fit
+from banditinf.inference.results.fit import Fit
 from banditinf.inference.solutions import Request, solve
 from banditinf.inference.targets import Mean, Projection, Target
 from banditinf.log import BanditLog, History
@@ -71,14 +71,14 @@ def estimate(
             [[solution]] = solve(log, [request], [len(log)])
     except FloatingPointError:
         raise DataError("the rewards or contexts are too large to square. Rescale them.") from None
-    for problem in filter(None, solution.problems_of(solution.readout.combinations)):
+    for problem in filter(None, solution.problems_of(solution.quantities.combinations)):
         raise problem
     if log.origin is not None:
         # Too grave to wait until someone reads `fit.warnings`.
         for message in implausible_weights(log, request, solution):
             warnings.warn(message, BanditWarning, stacklevel=2)
-    estimates = solution.readout.combinations @ solution.values
-    return Fit(log, request, solution, solution.readout, estimates)
+    estimates = solution.quantities.combinations @ solution.values
+    return Fit(log, request, solution, solution.quantities, estimates)
 
 
 def default_target(log: BanditLog) -> Target:

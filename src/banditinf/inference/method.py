@@ -5,7 +5,7 @@ from typing import Any
 
 from banditinf import checks
 from banditinf.errors import SettingError
-from banditinf.inference.outcome_models import MODELS
+from banditinf.inference.outcome_models.predictions import MODELS
 from banditinf.inference.targets import Mean, PolicyValue, Target, require_rewards_within
 from banditinf.log import BanditLog
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.errors import EstimationError, SettingError
-from banditinf.inference.equations import ALL, Equation
+from banditinf.inference.equations.base import ALL, Equation
+from banditinf.inference.equations.newton import newton
 from banditinf.inference.linalg import take_rows
-from banditinf.inference.newton import newton
 from banditinf.inference.targets import Equations, Target
 from banditinf.log import BanditLog
 from banditinf.tables.labels import find_label

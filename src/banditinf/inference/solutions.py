@@ -10,17 +10,17 @@ import numpy as np
 from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.errors import EstimationError
 from banditinf.inference.adaptive_weights import Stabilizer, feed, stabilizer
-from banditinf.inference.adjusted import Adjusted
-from banditinf.inference.anytime import Anytime
 from banditinf.inference.arm_estimators import solve_arms
-from banditinf.inference.intervals import Normal, Spread
+from banditinf.inference.equations.solved import ArmSolution, problem_of, stacked_estimates
+from banditinf.inference.intervals.adjusted import Adjusted
+from banditinf.inference.intervals.anytime import Anytime
+from banditinf.inference.intervals.base import Normal, SamplingDistribution
+from banditinf.inference.intervals.sandwich import sandwich
 from banditinf.inference.linalg import Combinations, identity
 from banditinf.inference.method import REPLAYING, VALUE_ESTIMATORS, Method
-from banditinf.inference.outcome_models import predict
-from banditinf.inference.roots import Outcome, problem_of, stacked_estimates
-from banditinf.inference.sandwich import sandwich
+from banditinf.inference.outcome_models.predictions import predict
 from banditinf.inference.target_policies import TargetPolicy
-from banditinf.inference.targets import PolicyValue, Readout, Target
+from banditinf.inference.targets import PolicyValue, Quantities, Target
 from banditinf.inference.value_estimators import DoublyRobust, average, unsupported
 from banditinf.log import BanditLog
 
@@ -35,11 +35,11 @@ class Solution:
     """Estimates of all the parameters, which come in equal blocks: one for each arm or policy."""
 
     values: Vector
-    spread: Spread
-    readout: Readout
+    spread: SamplingDistribution
+    quantities: Quantities
     problems: Sequence[EstimationError | None]
     """What went wrong in each block, if anything."""
-    outcomes: Sequence[Outcome] = ()
+    outcomes: Sequence[ArmSolution] = ()
 
     def problems_of(self, combinations: Combinations) -> list[EstimationError | None]:
         """For each combination, the first problem of a block that it involves."""
@@ -72,15 +72,19 @@ def _solve(log: BanditLog, target: Target, method: Method, predictions: Matrix) 
     if method.estimator in VALUE_ESTIMATORS:
         policies = _policies(target, log)
         outcomes = [average(log, policy, method, predictions) for policy in policies.values()]
-        names, size, readout = list(policies), 1, _value_readout(list(policies))
+        names, size, quantities = list(policies), 1, _value_quantities(list(policies))
     else:
         outcomes = solve_arms(log, target, method, predictions)
-        names, size, readout = list(log.arms), len(target.term_names(log)), target.readout(log)
+        names, size, quantities = (
+            list(log.arms),
+            len(target.term_names(log)),
+            target.quantities(log),
+        )
     plain = sandwich(outcomes, size, log.clusters)
     adjusted = method.interval == "adjusted"
     spread = Adjusted(outcomes, size, log.clusters, plain) if adjusted else plain
     problems = list(map(problem_of, outcomes, names))
-    solution = Solution(stacked_estimates(outcomes, size), spread, readout, problems, outcomes)
+    solution = Solution(stacked_estimates(outcomes, size), spread, quantities, problems, outcomes)
     if method.interval == "anytime":
         return _as_sequences(solution, log, target, method)
     return solution
@@ -94,11 +98,11 @@ def _as_sequences(solution: Solution, log: BanditLog, target: Target, method: Me
         chances = policies[parameter].logged if policies else log.actions == parameter
         return np.asarray(chances / log.propensities)
 
-    labels, combinations = solution.readout
+    labels, combinations = solution.quantities
     return Solution(
         values=combinations @ solution.values,
         spread=Anytime(ratios, log.rewards, method.range_for(log)),
-        readout=Readout(labels, identity(len(labels))),
+        quantities=Quantities(labels, identity(len(labels))),
         problems=solution.problems_of(combinations),
     )
 
@@ -126,7 +130,7 @@ def _stabilize(
 
 def _read_off(fed: Stabilizer, checkpoint: int, log: BanditLog, target: Target) -> Solution:
     [(name, policy)] = _policies(target, log).items()
-    empty = Solution(np.zeros(1), Normal(np.zeros((1, 1))), _value_readout([name]), [None])
+    empty = Solution(np.zeros(1), Normal(np.zeros((1, 1))), _value_quantities([name]), [None])
     try:
         if problem := unsupported(log, policy):
             raise problem
@@ -141,5 +145,5 @@ def _policies(target: Target, log: BanditLog) -> dict[str, TargetPolicy]:
     return target.policies(log)
 
 
-def _value_readout(names: Sequence[str]) -> Readout:
-    return Readout([(name, "value") for name in names], identity(len(names)))
+def _value_quantities(names: Sequence[str]) -> Quantities:
+    return Quantities([(name, "value") for name in names], identity(len(names)))

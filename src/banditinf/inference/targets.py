@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from banditinf import checks
 from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.errors import DataError, SettingError
-from banditinf.inference.equations import Equation, MeanEquation
-from banditinf.inference.glm import LogisticEquation, PoissonEquation
+from banditinf.inference.equations.base import Equation, MeanEquation
+from banditinf.inference.equations.glm import LogisticEquation, PoissonEquation
+from banditinf.inference.equations.regression import RegressionEquation
 from banditinf.inference.linalg import Combinations, identity, take_rows
-from banditinf.inference.regression import RegressionEquation
 from banditinf.inference.target_policies import PolicySpec, TargetPolicy, resolve
 from banditinf.log import BanditLog
 from banditinf.tables.labels import find_label
@@ -23,7 +23,7 @@ Equations = Callable[[int, Indices | slice, Vector], Equation]
 """Makes one arm's equation, given the arm, the rows to use and the rewards to use for them."""
 
 
-class Readout(NamedTuple):
+class Quantities(NamedTuple):
     """The quantities to report, as combinations of all arms' parameters."""
 
     labels: list[tuple[str, str]]  # Arm and term
@@ -45,10 +45,10 @@ class Target(ABC):
             raise SettingError(f"{self.name} needs a term. Give --context, or keep the intercept.")
         return log.terms
 
-    def readout(self, log: BanditLog) -> Readout:
+    def quantities(self, log: BanditLog) -> Quantities:
         terms = self.term_names(log)
         labels = [(arm, term) for arm in log.arms for term in terms]
-        return Readout(labels, identity(len(labels)))
+        return Quantities(labels, identity(len(labels)))
 
     def check(self, log: BanditLog) -> None:
         """Refuse a log on which this target has no meaning."""
@@ -188,11 +188,11 @@ class PolicyValue(Target):
     def term_names(self, log: BanditLog) -> tuple[str, ...]:
         return tuple(map(str, self.policy)) if isinstance(self.policy, Mapping) else ("policy",)
 
-    def readout(self, log: BanditLog) -> Readout:
+    def quantities(self, log: BanditLog) -> Quantities:
         policies = self.policies(log)
         uses = np.array([policy.uses(len(log.arms)) for policy in policies.values()])
         sums = np.einsum("pa,pq->paq", uses, np.eye(len(uses))).reshape(len(uses), -1)
-        return Readout([(name, "value") for name in policies], sums)
+        return Quantities([(name, "value") for name in policies], sums)
 
     def equations(self, log: BanditLog) -> Equations:
         policies = self.policies(log).values()

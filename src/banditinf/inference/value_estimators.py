@@ -6,9 +6,9 @@ import numpy as np
 
 from banditinf.arrays import Matrix, Vector
 from banditinf.errors import EstimationError
-from banditinf.inference.equations import ALL, MeanEquation
+from banditinf.inference.equations.base import ALL, MeanEquation
+from banditinf.inference.equations.solved import ArmSolution, find_root, unpulled
 from banditinf.inference.method import Method
-from banditinf.inference.roots import Outcome, find_root, unpulled
 from banditinf.inference.target_policies import TargetPolicy
 from banditinf.log import BanditLog
 
@@ -31,7 +31,9 @@ class DoublyRobust(NamedTuple):
         return self.direct + self.correction / log.propensities
 
 
-def average(log: BanditLog, policy: TargetPolicy, method: Method, predictions: Matrix) -> Outcome:
+def average(
+    log: BanditLog, policy: TargetPolicy, method: Method, predictions: Matrix
+) -> ArmSolution:
     if problem := unsupported(log, policy):
         return problem
     ratios = policy.logged / log.propensities

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from banditinf.inference.forest import forest_plot
+from banditinf.inference.results.forest import forest_plot
 from banditinf.reports.findings import Findings
 from banditinf.reports.page import Exhibit, Section, write_page
 from banditinf.reports.style import add_legend, log_axis, looks, render, styled

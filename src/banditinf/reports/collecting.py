@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from banditinf.storage.results import read_result
+from banditinf.studies.coverage.summary import variance_error
+from banditinf.studies.runs.stored import StoredRun
 from banditinf.studies.settings import Analysis, Config, describe, spell
-from banditinf.studies.stored import StoredRun
-from banditinf.studies.summarizing import variance_error
 from banditinf.tables.labels import meaning
 
 Analyzed = tuple[StoredRun, Sequence[Analysis]]

@@ -12,8 +12,8 @@ from banditinf.reports.collecting import CELL, Analyzed
 from banditinf.reports.comparison import comparison_figure, comparison_table
 from banditinf.reports.grids import Grid
 from banditinf.reports.layout import Layout
-from banditinf.studies.parallel import Workers
 from banditinf.studies.settings import describe
+from banditinf.studies.workers.pool import Workers
 
 _COVERAGE = [*CELL, "t", "level", "coverage", "coverage_se", "failed"]
 _SUMMARY = [*CELL, "t", "coverage", "coverage_se", "bias", "variance", "median_width", "failed"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from banditinf.inference.joint import WaldTest
+from banditinf.inference.results.joint import WaldTest
 from banditinf.text import counted, printable
 
 

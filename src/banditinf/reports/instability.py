@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from banditinf.reports.collecting import Analyzed, run_labels
 from banditinf.reports.style import GUIDE, add_legend, looks, plot_against_normal, styled
 from banditinf.storage.results import read_result
-from banditinf.studies.checking import distance_from_normal
-from banditinf.studies.instability import last_round
-from banditinf.studies.parallel import Workers
+from banditinf.studies.coverage.last_round import last_round
+from banditinf.studies.design.check import distance_from_normal
+from banditinf.studies.workers.pool import Workers
 
 PROBE = -4.0
 

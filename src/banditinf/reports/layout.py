@@ -5,7 +5,7 @@ from typing import Any
 
 from banditinf import checks
 from banditinf.errors import SettingError
-from banditinf.studies.batches import LEVELS
+from banditinf.studies.analysis.results import LEVELS
 from banditinf.studies.settings import Config
 
 FIGURES = (

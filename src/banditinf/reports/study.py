@@ -10,7 +10,7 @@ from banditinf.reports.drafts import drafts
 from banditinf.reports.files import ReportFiles
 from banditinf.reports.layout import Layout
 from banditinf.reports.page import Section, write_page
-from banditinf.studies.parallel import Workers
+from banditinf.studies.workers.pool import Workers
 from banditinf.tables.labels import find_label
 
 _BANDS = "Bars and bands are ±2 Monte Carlo standard errors."

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from banditinf.inference.summary import figure
+from banditinf.inference.results.summary import figure
 
 _FORMULA = re.compile(r"\s*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")

@@ -3,11 +3,11 @@
 from typing import Any
 
 from banditinf import checks
+from banditinf.catalog import Catalog
 from banditinf.environments.base import Environment
 from banditinf.errors import SettingError
 from banditinf.log import BanditLog
 from banditinf.policies.base import Policy
-from banditinf.simulation.catalog import Catalog
 from banditinf.simulation.simulator import Simulator
 
 

@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from banditinf import checks
+from banditinf.catalog import Catalog
 from banditinf.environments.base import Environment
 from banditinf.errors import SettingError
 from banditinf.inference.method import Method
 from banditinf.policies.base import Policy
-from banditinf.simulation.catalog import Catalog
 from banditinf.simulation.simulator import Simulator
 from banditinf.text import suggestion
 

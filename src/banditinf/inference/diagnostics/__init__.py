@@ -1,0 +1,1 @@
+"""How the weights behave, and the warnings that a fit carries."""

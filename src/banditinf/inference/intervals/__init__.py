@@ -1,0 +1,1 @@
+"""The kinds of interval: a module for each."""

@@ -1,0 +1,99 @@
+"""Confidence sequences by betting (Waudby-Smith, Wu, Ramdas, Karampatziakis and Mineiro, 2024).
+
+If μ is the true mean of Z ≥ 0, then Π (1 + c (Z_t / μ − 1)) is a nonnegative martingale for any
+stake c in [0, 1), and so is an average of such products. By Ville's inequality it ever reaches 2/α
+with probability at most α/2. The stakes are fixed and geometric, so one suits every horizon; the
+authors' plug-in bets give intervals about 1.6 times as wide at 10,000 rounds.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from banditinf.arrays import Matrix, Vector
+from banditinf.errors import SettingError
+from banditinf.inference.intervals.base import Intervals, SamplingDistribution
+from banditinf.inference.linalg import Combinations, dense
+
+BETS = 0.9 / 1.8 ** np.arange(16)
+SHARES = 1 / (np.arange(16) + 4) / (1 / (np.arange(16) + 4)).sum()
+
+
+@dataclass(frozen=True)
+class Anytime(SamplingDistribution):
+    ratios: Callable[[int], Vector]
+    """Gives one parameter's importance ratios, pe / p."""
+    rewards: Vector
+    reward_range: tuple[float, float]
+
+    def covariance(self, combinations: Combinations) -> Matrix:
+        raise SettingError(
+            "a confidence sequence has no covariance, so it gives no Wald test and no delta "
+            "method. Use interval=sandwich or interval=adjusted for those."
+        )
+
+    def intervals(self, estimates: Vector, combinations: Combinations) -> Intervals:
+        return _Sequences(estimates, np.full(len(estimates), np.nan), self, combinations)
+
+    def bounds(self, parameter: int, alpha: float) -> Vector:
+        """One parameter's interval, which fails at some round with probability at most `alpha`."""
+        low, high = self.reward_range
+        scaled, ratios = (self.rewards - low) / (high - low), self.ratios(parameter)
+        above, below = (_lower_bound(ratios * y, alpha) for y in (scaled, 1 - scaled))
+        return np.array([low + (high - low) * above, high - (high - low) * below])
+
+
+@dataclass(frozen=True)
+class _Sequences(Intervals):
+    spread: Anytime
+    combinations: Combinations
+
+    @property
+    def df(self) -> Vector:
+        return self.std_errors
+
+    def bounds(self, level: float) -> tuple[Vector, Vector]:
+        """A combination of k parameters gives each of them 1/k of the error rate."""
+        bounds_of, ends = cache(self.spread.bounds), np.zeros((len(self.estimates), 2))
+        for i in range(len(ends)):
+            row = dense(self.combinations[i : i + 1])[0]
+            for j in (involved := np.flatnonzero(row)):
+                interval = bounds_of(int(j), (1 - level) / len(involved))
+                ends[i] += row[j] * (interval if row[j] > 0 else interval[::-1])
+        return ends[:, 0], ends[:, 1]
+
+
+def _lower_bound(values: Vector, alpha: float) -> float:
+    """The largest mean that some round so far has rejected. Wealth falls as the mean rises."""
+    # These are slow to import, and no other interval needs them.
+    from scipy.optimize import brentq
+
+    from banditinf.jit import single_kernel
+
+    def excess(mean: float) -> float:
+        # The root makes the log of wealth about linear in the mean, which speeds the search.
+        return float(
+            single_kernel(_log_peak_wealth)(values, mean) ** 0.5 - math.log(2 / alpha) ** 0.5
+        )
+
+    if excess(1e-12) < 0:
+        return 0.0
+    return 1.0 if excess(1.0) >= 0 else float(brentq(excess, 1e-12, 1.0, xtol=1e-9))
+
+
+def _log_peak_wealth(values: Vector, mean: float) -> float:
+    purses, peak = SHARES.copy(), 1.0
+    for t in range(len(values)):
+        gain, wealth = values[t] / mean - 1.0, 0.0
+        for k in range(len(BETS)):
+            purse = purses[k] * (1.0 + BETS[k] * gain)
+            purses[k] = purse if purse > 1e-200 else 0.0  # Subnormal numbers are slow.
+        for k in range(len(BETS)):
+            wealth += purses[k]
+        peak = max(peak, wealth)
+        if not 0.0 < wealth < 1e100:  # Decided, either way.
+            break
+    return math.log(peak)

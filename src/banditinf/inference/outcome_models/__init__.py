@@ -1,0 +1,1 @@
+"""Models that predict each round's reward from earlier rounds."""

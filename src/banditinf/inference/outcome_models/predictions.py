@@ -1,0 +1,99 @@
+"""Outcome models, which predict each round from earlier rounds only."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from banditinf.arrays import Matrix, Vector
+from banditinf.errors import SettingError
+from banditinf.inference.outcome_models import spline
+from banditinf.log import BanditLog
+
+FIRST_FIT = 20
+GROWTH = 1.5
+MAX_PREDICTIONS = 100_000_000
+
+
+class Stage(NamedTuple):
+    """The rounds that one fit learns from, and those that it then predicts."""
+
+    past: slice
+    future: slice
+
+
+def predict(log: BanditLog, model: str) -> Matrix:
+    """m_t(x_t, a) for every round and arm, (T, K). Until an arm has a fit, the mean so far."""
+    shape = len(log), len(log.arms)
+    if model == "zero":
+        return np.broadcast_to(0.0, shape)
+    if shape[0] * shape[1] > MAX_PREDICTIONS:
+        raise SettingError(
+            f"an outcome model is limited to {MAX_PREDICTIONS:,} rows times arms. Use model=zero."
+        )
+    predictions = np.zeros(shape, order="F")
+    predictions[1:] = (np.cumsum(log.rewards[:-1]) / np.arange(1, len(log)))[:, None]
+    MODELS[model](log, predictions)
+    return predictions
+
+
+def stages(rounds: int) -> Iterator[Stage]:
+    """A geometric schedule that does not depend on how long the log will be."""
+    start = FIRST_FIT
+    while start < rounds:
+        stop = int(start * GROWTH)
+        yield Stage(slice(start), slice(start, stop))
+        start = stop
+
+
+def _each_arm(fit: Callable[[Matrix, Vector, Matrix], Vector]) -> Callable[..., None]:
+    def fill(log: BanditLog, predictions: Matrix) -> None:
+        contexts = log.contexts if log.terms else np.zeros((len(log), 1))
+        for past, future in stages(len(log)):
+            for arm in range(len(log.arms)):
+                if len(rows := np.flatnonzero(log.actions[past] == arm)):
+                    x, y = contexts[rows], log.rewards[rows]
+                    predictions[future, arm] = fit(x, y, contexts[future])
+
+    return fill
+
+
+def _linear(x: Matrix, y: Vector, new: Matrix) -> Vector:
+    if len(y) < 2 * x.shape[1] + 4:  # A near-exact fit would extrapolate wildly.
+        return np.full(len(new), y.mean())
+    centre, scale = x.mean(axis=0), _scale(x)
+    slopes = np.linalg.lstsq((x - centre) / scale, y - y.mean(), rcond=1e-8)[0]
+    return np.asarray(y.mean() + np.dot((new - centre) / scale, slopes))
+
+
+def _tree(x: Matrix, y: Vector, new: Matrix) -> Vector:
+    from sklearn import config_context  # Slow to import.
+    from sklearn.tree import DecisionTreeRegressor
+
+    if len(y) < 40:
+        return np.full(len(new), y.mean())
+    tree = DecisionTreeRegressor(max_depth=4, min_samples_leaf=20, random_state=0)
+    x, new = (np.ascontiguousarray(part - x[0], np.float32) for part in (x, new))
+    with config_context(skip_parameter_validation=True):
+        return np.asarray(tree.fit(x, y, check_input=False).predict(new, check_input=False))
+
+
+def _spline(log: BanditLog, predictions: Matrix) -> None:
+    records, weights = [spline.Record() for _ in log.arms], 1 / log.propensities
+    for past, future in stages(len(log)):
+        basis, linear = spline.basis(log.contexts[: future.stop], past.stop)
+        for arm, record in enumerate(records):
+            if len(rows := np.flatnonzero(log.actions[past] == arm)) < 2 * linear + 3:
+                continue
+            fits = spline.fit(basis.take(rows, axis=1), linear, log.rewards[rows], weights[rows])
+            predictions[future, arm] = (record.trust() @ fits) @ basis[:, future]
+            rows = future.start + np.flatnonzero(log.actions[future] == arm)
+            record.add(fits @ basis.take(rows, axis=1) - log.rewards[rows], weights[rows])
+
+
+def _scale(x: Matrix) -> Vector:
+    spread = x.std(axis=0)
+    return np.where(spread > 1e-12 * np.abs(x[0]), spread, np.inf)
+
+
+MODELS = {"linear": _each_arm(_linear), "tree": _each_arm(_tree), "spline": _spline}

@@ -1,0 +1,1 @@
+"""What `estimate` returns: the fit, its tests, its summary and its plot."""

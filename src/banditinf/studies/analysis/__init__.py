@@ -1,0 +1,1 @@
+"""Applying an analysis to simulated logs, for coverage studies and for designs."""

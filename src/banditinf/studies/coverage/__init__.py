@@ -1,0 +1,1 @@
+"""Analyzing every replication of a run, and summarizing the results."""

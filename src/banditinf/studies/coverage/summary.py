@@ -1,0 +1,54 @@
+"""Coverage, bias, variance and width over replications."""
+
+import warnings
+
+import numpy as np
+
+from banditinf.arrays import Matrix, Tensor, Vector
+from banditinf.studies.analysis.results import LEVELS, ReplicationResults
+
+
+class Tally:
+    """Keeps only what a summary needs of each batch."""
+
+    def __init__(self, replications: int, checkpoints: int, truth: Vector) -> None:
+        self.truth, self.count = truth, 0
+        self.errors = np.empty((checkpoints, len(truth), replications))
+        self.widths = np.empty((checkpoints, len(truth), len(LEVELS), replications))
+        self.covered = np.zeros((checkpoints, len(truth), len(LEVELS)))
+
+    def add(self, batch: ReplicationResults) -> None:
+        where = slice(self.count, self.count + len(batch.estimates))
+        self.errors[..., where] = (batch.estimates - self.truth).transpose(1, 2, 0)
+        self.widths[..., where] = (batch.highs - batch.lows).clip(0).transpose(2, 3, 0, 1)
+        self.covered += batch.covers(self.truth).sum(axis=1).transpose(1, 2, 0)
+        self.count = where.stop
+
+    def summary(self) -> dict[str, Tensor]:
+        """Each column, as (checkpoints, rows, levels)."""
+        coverage = self.covered / self.count
+        with warnings.catch_warnings(action="ignore"):  # Cells where every replication failed.
+            columns = {
+                "coverage": coverage,
+                "coverage_se": np.sqrt(coverage * (1 - coverage) / self.count),
+                "bias": np.nanmean(self.errors, axis=2, keepdims=True),
+                "variance": np.nanvar(self.errors, axis=2, ddof=1, keepdims=True),
+                "median_width": np.array([_medians(widths) for widths in self.widths]),
+                "failed": np.isnan(self.errors).sum(axis=2, keepdims=True),
+            }
+        return {name: np.broadcast_to(values, coverage.shape) for name, values in columns.items()}
+
+
+def _medians(values: Tensor) -> Matrix:
+    """`nanmedian` along the last axis, which itself would take one row at a time."""
+    ordered, counts = np.sort(values), (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    middle = np.concatenate([(counts - 1) // 2, counts // 2], axis=-1)
+    return np.asarray(np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1))
+
+
+def variance_error(values: Vector) -> float:
+    """The Monte Carlo standard error of a sample variance, without assuming normality."""
+    values = values[~np.isnan(values)]
+    if len(values) < 2:
+        return np.nan
+    return float(((values - values.mean()) ** 2).std(ddof=1) / np.sqrt(len(values)))

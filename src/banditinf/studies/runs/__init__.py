@@ -1,0 +1,1 @@
+"""Simulating a run into its folder, and opening one that is stored."""

@@ -1,0 +1,1 @@
+"""Spreading replications over threads and processes."""
