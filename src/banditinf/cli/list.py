@@ -34,7 +34,7 @@ def main(args: argparse.Namespace) -> int:
         for name, path in sorted(catalog.files(group).items()):
             print(f"{f'{group}={name}':<26} {_description(path)}".rstrip())
             if args.group and group != "experiment":
-                settings = list(catalog.defaults(group, name).items())[1:]
+                settings = list(catalog.template(group, name).items())[1:]
                 print("".join(f"    {group}.{k}={spell(v)}\n" for k, v in settings), end="")
         print()
     if not args.group:
