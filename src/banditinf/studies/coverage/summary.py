@@ -1,8 +1,10 @@
 """Coverage, bias, variance and width over replications."""
 
 import warnings
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from banditinf.arrays import Matrix, Tensor, Vector
 from banditinf.studies.analysis.results import LEVELS, ReplicationResults
@@ -30,7 +32,7 @@ class Tally:
         with warnings.catch_warnings(action="ignore"):  # Cells where every replication failed.
             columns = {
                 "coverage": coverage,
-                "coverage_se": np.sqrt(coverage * (1 - coverage) / self.count),
+                "coverage_se": proportion_se(coverage, self.count),
                 "bias": np.nanmean(self.errors, axis=2, keepdims=True),
                 "variance": np.nanvar(self.errors, axis=2, ddof=1, keepdims=True),
                 "median_width": np.array([_medians(widths) for widths in self.widths]),
@@ -44,6 +46,17 @@ def _medians(values: Tensor) -> Matrix:
     ordered, counts = np.sort(values), (~np.isnan(values)).sum(axis=-1, keepdims=True)
     middle = np.concatenate([(counts - 1) // 2, counts // 2], axis=-1)
     return np.asarray(np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1))
+
+
+def proportion_se(proportion: ArrayLike, replications: int) -> Any:
+    """The Monte Carlo standard error of a coverage, a power or any other share of replications.
+
+    It is the binomial √(p(1 − p)/n). That is 0 when p is 0 or 1, which would claim certainty, so
+    p is first kept at least 1/(n + 1) from each end. No other count out of n is changed.
+    """
+    least = 1 / (replications + 1)
+    p = np.clip(proportion, least, 1 - least)
+    return np.sqrt(p * (1 - p) / replications)
 
 
 def variance_error(values: Vector) -> float:
