@@ -1,7 +1,7 @@
 """The log of an adaptive experiment, simulated or real."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ import pandas as pd
 
 from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.errors import SettingError
-from banditinf.tables.experiment import Origin, Roles, read_experiment
+from banditinf.tables.experiment import Origin, read_experiment, renumbered
+from banditinf.tables.missing import MissingCodes
+from banditinf.tables.roles import Roles, TableSettings
 from banditinf.tables.table import Table
 
 History = Callable[[Matrix], Tensor]
@@ -60,9 +62,9 @@ class BanditLog:
         *,
         action: str,
         reward: str,
-        propensity: str | None = None,
-        prob_treated: str | None = None,
-        probabilities: Mapping[Any, str] | None = None,
+        propensity: str | float | None = None,
+        prob_treated: str | float | None = None,
+        probabilities: Mapping[Any, str | float] | None = None,
         weight: str | None = None,
         treated: object = None,
         context: str | Sequence[str] = (),
@@ -74,6 +76,11 @@ class BanditLog:
         context_free: bool = False,
         where: str | Sequence[str] = (),
         drop_missing: bool = False,
+        controls: str | Sequence[str] = (),
+        categorical: str | Sequence[str] = (),
+        missing: object = (),
+        batch: str | None = None,
+        trials: str | None = None,
     ) -> "BanditLog":
         """Check a table and read it as a log. Each argument matches a flag of `analyze`.
 
@@ -81,38 +88,32 @@ class BanditLog:
             action, reward: Columns. Arms are labels: text, or numbers with any start and gaps.
             propensity: The column with the probability of the action taken. Or give one of
                 `prob_treated` (P(`treated`) in a two-arm trial), `probabilities` (a column for
-                each arm's label) and `weight` (1 / propensity).
+                each arm's label) and `weight` (1 / propensity). A probability that never changed
+                may be given as a number.
             context: Numeric or categorical columns, which follow an `intercept` term.
-            arms: Every arm, in the order to report them.
+            arms: The arms to report, in order. Only these need a chance in every row.
             cluster: The column that marks rows of one unit, such as a participant.
             order: The column of times or round numbers to sort by. `in_order` says instead that
                 the rows are sorted already. Methods that use earlier rounds need one of them.
             context_free: Your word that the policy ignored every context.
             where: Conditions such as `"avail=True"` or `"day<30"`, which every row used meets.
             drop_missing: Leave out rows with a missing or infinite value, instead of refusing.
+            controls: Columns that `wcls` and `emee` adjust for without making them moderators.
+            categorical: The contexts and controls whose numbers are codes for categories.
+            missing: A value that means missing in any column, such as -99, or a list of them.
+            batch: The column whose numbers or dates order the batches between which the policy
+                learned.
+            trials: The column with the number of rounds that each row stands for. `reward` then
+                counts their successes.
         """
+        given = dict(locals())
         if not isinstance(frame, pd.DataFrame):
             raise SettingError(
                 f"from_frame needs a pandas DataFrame, not {type(frame).__name__}. For a file, "
                 "use banditinf.read_table(path)."
             )
-        roles = Roles(
-            action=action,
-            reward=reward,
-            propensity=propensity,
-            prob_treated=prob_treated,
-            probabilities=probabilities,
-            weight=weight,
-            treated=treated,
-            context=[context] if isinstance(context, str) else list(context),
-            intercept=intercept,
-            arms=None if arms is None else list(arms),
-            cluster=cluster,
-            order=order,
-            where=[where] if isinstance(where, str) else list(where),
-            drop_missing=drop_missing,
-        )
-        return log_from_table(frame, roles, in_order, context_free)
+        roles = Roles(**{field.name: given[field.name] for field in fields(TableSettings)})
+        return log_from_table(frame, roles, context_free=context_free)
 
     def __len__(self) -> int:
         return len(self.actions)
@@ -132,7 +133,7 @@ class BanditLog:
             rewards=self.rewards[first],
             propensities=self.propensities[first],
             probabilities=None if self.probabilities is None else self.probabilities[first],
-            clusters=None if self.clusters is None else self.clusters[first],
+            clusters=None if self.clusters is None else renumbered(self.clusters[first]),
             controls=None if self.controls is None else self.controls[first],
             batches=None if self.batches is None else self.batches[first],
             history=history and (lambda contexts: history(contexts)[first]),
@@ -150,10 +151,15 @@ class BanditLog:
 def log_from_table(
     frame: pd.DataFrame, roles: Roles, in_order: bool = False, context_free: bool = False
 ) -> BanditLog:
+    """The log that `roles` describes in `frame`, with the warnings from reading its file."""
     # A shallow copy, so that later changes to the caller's frame cannot reach the log.
-    fields = read_experiment(Table(frame.copy(deep=False)), roles)
-    in_order = in_order or roles.order is not None
-    return BanditLog(**fields, in_order=in_order, context_free=context_free)
+    table = Table(
+        frame.copy(deep=False),
+        missing=MissingCodes(roles.missing) if roles.missing else None,
+        warnings=[(code, message) for code, message in frame.attrs.get("reader_warnings", ())],
+    )
+    in_order = in_order or roles.in_order or roles.order is not None or roles.batch is not None
+    return BanditLog(**read_experiment(table, roles), in_order=in_order, context_free=context_free)
 
 
 def log_columns(log: BanditLog) -> dict[str, Vector | Indices]:

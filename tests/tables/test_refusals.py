@@ -65,8 +65,7 @@ CASES = {
     "one cluster": (csv(user=1), f"{P} --cluster user", ["single cluster"]),
     "one arm": (csv(arm=1), P, ["only the arm"]),
     "case": (csv(arm=NAMED.mask(FRAME.t == 5, "SMS")), P, ["case or spaces", "line 7"]),
-    "spaces": (csv(arm=NAMED.mask(FRAME.t == 5, "sms ")), P, ["case or spaces", "line 7"]),
-    "versions": (csv(arm=FRAME.arm.map({0: "1.1", 1: "1.10"})), P, ["'1.1'", "'1.10'"]),
+    "spaces": (csv(arm=NAMED.mask(FRAME.t == 5, "s ms")), P, ["case or spaces", "line 7"]),
     "unseen arm": (CSV, f"{P} --target ope --target-policy arm:2", ["never shows"]),
     "unpulled arm": (CSV, f"{P} --target ope --arms 0,1,2", ["never pulled"]),
     "collinear": (

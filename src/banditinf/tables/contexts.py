@@ -10,31 +10,56 @@ import pandas as pd
 from banditinf.arrays import Mask, Matrix, Vector
 from banditinf.errors import DataError
 from banditinf.tables.labels import Labels, labels
-from banditinf.tables.numbers import numbers, try_numbers
+from banditinf.tables.numbers import numbers, try_numbers, warn_of_codes
 from banditinf.tables.table import Column, fold
 from banditinf.text import counted, listing
 
 MAX_TERMS = 1000
 MAX_LEVELS = 200
 _ID_NAME = re.compile(r"(.*[ ._-])?id|(user|subject|participant|person|patient)(id)?")
-_ID_ADVICE = "Leave it out of --context. If it marks rows that belong together, use --cluster."
+_ID_ADVICE = "Leave it out of {}. If it marks rows that belong together, use --cluster."
 
 
-def read_context(column: Column) -> Vector | Labels:
-    """Numbers, or categories if most of the values are text."""
-    if column.values.dtype.kind in "Mm":
-        raise DataError(f"context {column.name!r} holds times. Turn it into a number first.")
-    if not isinstance(column.values.dtype, pd.CategoricalDtype):
+def read_context(column: Column, flag: str, rounds: float, categorical: bool) -> Vector | Labels:
+    """Numbers, or categories if the column is `categorical`, fully labelled or mostly text.
+
+    `flag` is the one that named the column, and `rounds` is how many rounds its rows stand for.
+    """
+    if not categorical and column.values.dtype.kind in "Mm":
+        raise DataError(
+            f"context {column.name!r} holds times. Turn it into a number first, or name it in "
+            "--categorical."
+        )
+    if not categorical and not _is_category(column):
         values, is_text = try_numbers(column)
         if not is_text.any() or is_text.sum() <= np.count_nonzero(~np.isnan(values)):
             values = numbers(column) if is_text.any() else values
-            _refuse_numeric_id(column, values)
+            _refuse_numeric_id(column, values, flag, rounds)
+            warn_of_codes(column, values)
             return values
-    return labels(column, check_count=partial(_refuse_text_id, column))
+    most = MAX_LEVELS if categorical else min(MAX_LEVELS, max(10, rounds / 3))
+    return labels(column, check_count=partial(_refuse_text_id, column, flag, most))
+
+
+def _is_category(column: Column) -> bool:
+    if column.label_codes:
+        return all(value in column.label_codes for value in column.values.dropna().unique())
+    return isinstance(column.values.dtype, pd.CategoricalDtype)
+
+
+def control_matrix(
+    controls: Sequence[tuple[str, Vector | Labels]], rows: int
+) -> tuple[Matrix, tuple[str, ...]]:
+    """Like `context_matrix`, for terms that will join an intercept which they do not include."""
+    matrix, names = context_matrix(controls, rows, intercept=True, flag="--controls")
+    return matrix[:, 1:], names[1:]
 
 
 def context_matrix(
-    contexts: Sequence[tuple[str, Vector | Labels]], rows: int, intercept: bool
+    contexts: Sequence[tuple[str, Vector | Labels]],
+    rows: int,
+    intercept: bool,
+    flag: str = "--context",
 ) -> tuple[Matrix, tuple[str, ...]]:
     """The terms side by side, (n, d), and their names. A category's first level is left out."""
     terms = list(_terms(contexts, intercept))
@@ -54,7 +79,7 @@ def context_matrix(
         problem = "are collinear" if len(involved) > 1 else "is always 0"
         raise DataError(
             f"{listing(involved)} {problem} in the {counted(rows, 'row')} used, so not every term "
-            "can be estimated. Leave one out of --context, or centre one that barely varies."
+            f"can be estimated. Leave one out of {flag}, or centre one that barely varies."
         )
     return matrix, names
 
@@ -76,25 +101,26 @@ def _terms(
         intercept = True  # All the levels of one category add up to an intercept.
 
 
-def _refuse_text_id(column: Column, levels: int) -> None:
-    if levels > MAX_LEVELS or levels > max(10, len(column.values) / 3):
+def _refuse_text_id(column: Column, flag: str, most: float, levels: int) -> None:
+    if levels > most:
         raise DataError(
             f"context {column.name!r} has {counted(levels, 'different value')} in "
             f"{counted(len(column.values), 'row')}, so it looks like an id; a category may have "
-            f"up to {MAX_LEVELS}. {_ID_ADVICE}"
+            f"up to {MAX_LEVELS}. {_ID_ADVICE.format(flag)}"
         )
 
 
-def _refuse_numeric_id(column: Column, values: Vector) -> None:
+def _refuse_numeric_id(column: Column, values: Vector, flag: str, rounds: float) -> None:
     first = values[:1000]
     if len(values) < 20 or not np.array_equal(first, np.round(first)):
         return
     levels = len(pd.unique(values))
-    counts_rows = levels == len(values) and np.ptp(values) < 2 * len(values)
+    counts_rows = levels == rounds and np.ptp(values) < 2 * len(values)
     if counts_rows or (levels > 2 and _ID_NAME.fullmatch(fold(column.name))):
         raise DataError(
             f"context {column.name!r} looks like an id: {levels:,} different whole numbers in "
-            f"{counted(len(values), 'row')}. {_ID_ADVICE} If it is a measurement, standardize it."
+            f"{counted(len(values), 'row')}. {_ID_ADVICE.format(flag)} If it is a measurement, "
+            "standardize it."
         )
 
 

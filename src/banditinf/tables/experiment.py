@@ -1,66 +1,26 @@
-"""Reading an experiment out of a table: which column is what, and which rows count."""
+"""Reading an experiment out of a table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from banditinf.arrays import Indices, Mask, Vector
+from banditinf.arrays import Indices, Vector
 from banditinf.errors import DataError, SettingError
-from banditinf.tables import assignment
-from banditinf.tables.conditions import Condition
-from banditinf.tables.contexts import context_matrix, read_context
+from banditinf.tables import counts
+from banditinf.tables.arms import Arms, read_arms
+from banditinf.tables.assignment import read_assignment
+from banditinf.tables.contexts import context_matrix, control_matrix, read_context
 from banditinf.tables.labels import Labels, labels
-from banditinf.tables.numbers import numbers
-from banditinf.tables.table import Table
+from banditinf.tables.numbers import is_blank, numbers, warn_of_codes
+from banditinf.tables.roles import Roles as Roles
+from banditinf.tables.selection import Values, gaps, incomplete_rows, rows_in_order, select, take
+from banditinf.tables.table import Column, Table
 from banditinf.tables.times import time_ranks
 from banditinf.text import counted, listing
 
-MAX_ROWS = 100_000_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Roles:
-    """The arguments of `BanditLog.from_frame`, and `required`: more columns that need a value."""
-
-    action: str
-    reward: str
-    propensity: str | None = None
-    prob_treated: str | None = None
-    probabilities: Mapping[Any, str] | None = None
-    weight: str | None = None
-    treated: object = None
-    context: Sequence[str] = ()
-    intercept: bool = True
-    arms: Sequence[object] | None = None
-    cluster: str | None = None
-    order: str | None = None
-    where: Sequence[str] = ()
-    drop_missing: bool = False
-    required: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        ways = [self.propensity, self.prob_treated, self.probabilities, self.weight]
-        flags = "--propensity, --prob-treated, --probabilities or --weight"
-        if all(way is None for way in ways):
-            raise SettingError(
-                "no propensity was given. An adaptive policy picks arms by context and by past "
-                "rewards, and only the probability that it gave each action can undo that bias. "
-                f"It must come from the policy's own records. Give one of {flags}."
-            )
-        if sum(way is not None for way in ways) > 1:
-            raise SettingError(f"give only one of {flags}.")
-        if self.treated is not None and self.prob_treated is None:
-            raise SettingError("--treated goes with --prob-treated. Leave it out.")
-
-    @property
-    def chance_columns(self) -> list[str]:
-        single = [self.propensity, self.prob_treated, self.weight]
-        return [
-            *(name for name in single if name is not None),
-            *(self.probabilities or {}).values(),
-        ]
+Named = list[tuple[str, Values]]
 
 
 @dataclass(frozen=True)
@@ -68,179 +28,193 @@ class Origin:
     """Where a log's rows came from, and what was left behind."""
 
     table: Table
+    """The table's row for each round of the log."""
     reward: str
     removed: dict[str, int]
-    """Rows removed by each condition, and for a missing value."""
+    """The table's rows removed by each condition, and for a missing value."""
     lost: dict[str, int]
-    """Rows dropped for a value missing after randomization, by what was missing."""
+    """The table's rows dropped for a value missing after randomization, by what was missing."""
     tied: bool
     """Whether the order column has ties."""
+    warnings: tuple[tuple[str, str], ...] = ()
+    """The code and the message of each warning that reading raised."""
 
 
 def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
     """The fields of a `BanditLog`."""
-    if not 0 < len(table) <= MAX_ROWS:
-        raise DataError(f"the table has {len(table):,} rows. It needs 1 to {MAX_ROWS:,}.")
+    if not 0 < len(table) <= counts.MAX_ROUNDS:
+        raise DataError(f"the table has {len(table):,} rows. It needs 1 to {counts.MAX_ROUNDS:,}.")
     _refuse_double_roles(table, roles)
-    table, removed = _select(table, roles)
-    actions = assignment.read_actions(
-        table.column(roles.action), roles.arms or list(roles.probabilities or ()) or None
-    )
-    chances = _chances(table, roles, actions)
-    rewards = numbers(table.column(roles.reward))
-    contexts = [(str(name).strip(), read_context(table.column(name))) for name in roles.context]
-    clusters = None if roles.cluster is None else labels(table.column(roles.cluster))
-    ranks = None if roles.order is None else time_ranks(table.column(roles.order))
+    table, removed = select(table, roles)
+    if roles.trials is not None:
+        table = counts.rows_with_trials(table, roles)
+    columns = _Columns(table, roles)
 
-    needed: list[tuple[str, Vector | Labels]] = [
-        (roles.action, actions),
-        (roles.reward, rewards),
-        *contexts,
-    ]
-    needed += [(name, numbers(table.column(name))) for name in roles.required]
-    needed += [(name, numbers(table.column(name))) for name in _if_gaps(chances, roles)]
-    optional: list[tuple[str | None, Any]] = [(roles.cluster, clusters), (roles.order, ranks)]
-    needed += [(name, values) for name, values in optional if name and values is not None]
-    incomplete = _incomplete(table, needed, roles.drop_missing)
+    incomplete = incomplete_rows(table, columns.needed(), roles)
     if roles.drop_missing:
         removed["missing values"] = int(incomplete.sum())
-    rows = _rows_in_order(incomplete, ranks)
-    after: dict[str, Any] = {
-        "reward": rewards,
-        "action": actions,
-        "propensity": chances.propensities,
-    }
-    lost = {name: int(_gaps(values).sum()) for name, values in after.items() if incomplete.any()}
-    tied = ranks is not None and bool((np.diff(ranks[rows]) == 0).any())
-
+    lost = columns.lost() if incomplete.any() else {}
+    rows = rows_in_order(incomplete, [r for r in (columns.batches, columns.times) if r is not None])
     table = table if isinstance(rows, slice) else table.take(rows)
-    kept = [(name, _take(values, rows)) for name, values in contexts]
-    matrix, terms = context_matrix(kept, len(table), roles.intercept)
-    if len(actions.names) < 2:
-        raise DataError(
-            f"column {roles.action!r} shows only the arm {listing(actions.names)}. Use the whole "
-            "log, with the rows of every arm."
-        )
-    return {
-        "contexts": matrix,
-        "terms": terms,
-        "actions": actions.codes[rows],
-        "arms": actions.names,
-        "rewards": np.ascontiguousarray(rewards[rows]),
-        "propensities": np.ascontiguousarray(chances.propensities[rows]),
-        "probabilities": None if chances.probabilities is None else chances.probabilities[rows],
-        "clusters": None if clusters is None else _cluster_codes(clusters.codes[rows], roles),
-        "origin": Origin(
-            table, roles.reward, removed, {name: n for name, n in lost.items() if n}, tied
-        ),
-    }
+    tied = _check_times(table, columns, rows)
+
+    fields = columns.fields(rows, len(table))
+    if columns.trials is not None:
+        fields, table = counts.as_rounds(fields, table, columns.trials[rows])
+    origin = Origin(table, roles.reward, removed, lost, tied, tuple(table.warnings))
+    return fields | {"origin": origin}
+
+
+class _Columns:
+    """Every column that has a role, read in the table's order with its gaps."""
+
+    def __init__(self, table: Table, roles: Roles) -> None:
+        self.table, self.roles = table, roles
+        self.arms: Arms = read_arms(table.column(roles.action), roles)
+        self.assignment = read_assignment(table, roles, self.arms)
+        self.rewards = numbers(reward := table.column(roles.reward))
+        warn_of_codes(reward, self.rewards)
+        self.trials = None if roles.trials is None else numbers(table.column(roles.trials))
+        self.contexts = self._covariates(roles.context, "--context")
+        self.controls = self._covariates(roles.controls, "--controls")
+        self.clusters = None if roles.cluster is None else _units(table.column(roles.cluster))
+        self.times = None if roles.order is None else time_ranks(table.column(roles.order))
+        self.batches = None if roles.batch is None else time_ranks(table.column(roles.batch))
+
+    def _covariates(self, names: Sequence[str], flag: str) -> Named:
+        table = self.table
+        rounds = len(table) if self.trials is None else float(np.nansum(self.trials))
+        coded = set(map(table.position, self.roles.categorical))
+        return [
+            (column.name, read_context(column, flag, rounds, table.position(column.name) in coded))
+            for column in map(table.column, names)
+        ]
+
+    def needed(self) -> Named:
+        """The columns that need a value in every row."""
+        table, roles = self.table, self.roles
+        needed: Named = [(roles.action, self.arms.actions), (roles.reward, self.rewards)]
+        needed += self.contexts + self.controls
+        for name in roles.required:
+            blank = is_blank(table.column(name), self.arms.names)
+            needed.append((name, np.where(blank, np.nan, 0.0)))
+        if (unknown := np.isnan(self.assignment.propensities)).any():
+            for name in filter(table.has, roles.probability_sources):
+                needed.append((name, np.where(unknown, numbers(table.column(name)), 0.0)))
+        optional: list[tuple[str | None, Values | None]] = [
+            (roles.cluster, self.clusters),
+            (roles.order, self.times),
+            (roles.batch, self.batches),
+            (roles.trials, self.trials),
+        ]
+        return needed + [(str(name), values) for name, values in optional if values is not None]
+
+    def lost(self) -> dict[str, int]:
+        """How many rows lack each value that arises after randomization."""
+        after: dict[str, Values] = {"reward": self.rewards, "action": self.arms.actions}
+        if self.roles.probability_sources:
+            after["propensity"] = self.assignment.propensities
+        if self.trials is not None:
+            after["number of trials"] = self.trials
+        return {name: count for name, values in after.items() if (count := int(gaps(values).sum()))}
+
+    def fields(self, rows: Indices | slice, count: int) -> dict[str, Any]:
+        """The log's fields in the `count` chosen rows."""
+        roles, (propensities, probabilities) = self.roles, self.assignment
+        contexts = [(name, take(values, rows)) for name, values in self.contexts]
+        matrix, terms = context_matrix(contexts, count, roles.intercept)
+        if len(self.arms.names) < 2:
+            raise DataError(
+                f"column {roles.action!r} shows only the arm {listing(self.arms.names)}. Use the "
+                "whole log, with the rows of every arm."
+            )
+        fields = {
+            "contexts": matrix,
+            "terms": terms,
+            "actions": self.arms.actions.codes[rows],
+            "arms": self.arms.names,
+            "other_arms": len(self.arms.names) - self.arms.named,
+            "rewards": np.ascontiguousarray(self.rewards[rows]),
+            "propensities": np.ascontiguousarray(propensities[rows]),
+            "probabilities": None if probabilities is None else probabilities[rows],
+        }
+        if self.controls:
+            controls = [(name, take(values, rows)) for name, values in self.controls]
+            fields["controls"], fields["control_terms"] = control_matrix(controls, count)
+        if self.clusters is not None:
+            fields["clusters"] = _cluster_codes(self.clusters.codes[rows], roles)
+        if self.batches is not None:
+            fields["batches"] = renumbered(self.batches[rows])
+        return fields
+
+
+def renumbered(codes: Indices | Vector) -> Indices:
+    """Codes from 0 without gaps, in the same order."""
+    return np.unique(codes, return_inverse=True)[1]
 
 
 def _refuse_double_roles(table: Table, roles: Roles) -> None:
     observed = {table.position(roles.action): "action", table.position(roles.reward): "reward"}
     if len(observed) == 1:
         raise SettingError("--action and --reward name the same column. Give each its own.")
-    others = {"--context": roles.context, "--order": [roles.order], "--cluster": [roles.cluster]}
-    others["the propensity"] = roles.chance_columns
+    others: dict[str, Sequence[str | None]] = {
+        "--context": roles.context,
+        "--controls": roles.controls,
+        "--order": [roles.order],
+        "--batch": [roles.batch],
+        "--cluster": [roles.cluster],
+        "--trials": [roles.trials],
+        "the propensity": [name for name in roles.probability_sources if table.has(name)],
+    }
     for flag, names in others.items():
         for name in filter(None, names):
             if role := observed.get(table.position(name)):
+                why = "" if flag == "--trials" else ", which must be known before the action"
                 raise SettingError(
-                    f"column {name!r} is the {role}, so it cannot also be used for {flag}, which "
-                    "must be known before the action."
+                    f"column {name!r} is the {role}, so it cannot also be used for {flag}{why}."
                 )
-
-
-def _select(table: Table, roles: Roles) -> tuple[Table, dict[str, int]]:
-    removed: dict[str, int] = {}
-    for text in roles.where:
-        condition = Condition.parse(text)
-        role = _role_after_action(table, roles, condition)
-        if role:
+    covariates = set(map(table.position, [*roles.context, *roles.controls]))
+    for name in roles.categorical:
+        if table.position(name) not in covariates:
             raise SettingError(
-                f"--where {text!r} chooses rows by their {role}, which biases the result: the "
-                "weights undo the policy's choices only if every row stays. Choose rows only by "
-                "what was known before the action. To compare two arms, use --baseline."
+                f"--categorical names {name!r}, which is not a context or a control. Add it to "
+                "--context, or leave it out of --categorical."
             )
-        holds = condition.holds(table)
-        if not holds.any():
-            shown = listing(table.column(condition.column).values.astype(str).unique(), most=5)
-            raise DataError(f"--where {text!r} leaves no rows. That column holds {shown}.")
-        removed[text] = removed.get(text, 0) + int((~holds).sum())
-        table = table.take(np.flatnonzero(holds))
-    return table, removed
 
 
-def _role_after_action(table: Table, roles: Roles, condition: Condition) -> str | None:
-    position = table.position(condition.column)
-    for role, name in [("action", roles.action), ("reward", roles.reward)]:
-        if position == table.position(name):
-            return role
-    name = roles.propensity or roles.weight or ""
-    if name and position == table.position(name):
-        # The action's propensity depends on the action, unless the round was not randomized.
-        dropped = numbers(table.column(name))[~condition.holds(table)]
-        if not np.all((dropped == 1) | (dropped == 0) | np.isnan(dropped)):
-            return "action's propensity"
-    return None
+def _check_times(table: Table, columns: _Columns, rows: Indices | slice) -> bool:
+    """Refuse an order that contradicts the batches, and say whether it has ties."""
+    if columns.times is None:
+        return False
+    steps = np.diff(columns.times[rows], prepend=-np.inf)
+    if columns.batches is None:
+        return bool((steps == 0).any())
+    table.column(str(columns.roles.order)).refuse(
+        steps < 0,
+        f"puts a row before one of an earlier batch of {columns.roles.batch!r}",
+        ". If it starts again in each batch, leave out --order: the batches order the rows.",
+    )
+    return bool(((steps == 0) & (np.diff(columns.batches[rows], prepend=-1) == 0)).any())
 
 
-def _chances(table: Table, roles: Roles, actions: Labels) -> assignment.Chances:
-    if roles.propensity is not None:
-        return assignment.from_propensity(table, roles.propensity)
-    if roles.weight is not None:
-        return assignment.from_weight(table, roles.weight)
-    if roles.prob_treated is not None:
-        return assignment.from_prob_treated(table, roles.prob_treated, actions, roles.treated)
-    return assignment.from_probabilities(table, roles.probabilities or {}, actions)
-
-
-def _if_gaps(chances: assignment.Chances, roles: Roles) -> list[str]:
-    return roles.chance_columns if np.isnan(chances.propensities).any() else []
-
-
-def _gaps(values: Vector | Labels) -> Mask:
-    return values.codes < 0 if isinstance(values, Labels) else ~np.isfinite(values)
-
-
-def _is_surely_whole(values: Vector | Labels) -> bool:
-    """Quicker than looking for gaps, since any one of them spoils a sum."""
-    with np.errstate(all="ignore"):
-        return not isinstance(values, Labels) and bool(np.isfinite(values.sum()))
-
-
-def _take(values: Vector | Labels, rows: Indices | slice) -> Vector | Labels:
-    return Labels(values.codes[rows], values.names) if isinstance(values, Labels) else values[rows]
-
-
-def _incomplete(table: Table, needed: Sequence[tuple[str, Vector | Labels]], drop: bool) -> Mask:
-    incomplete = np.zeros(len(table), bool)
-    for position, (name, values) in enumerate(needed):
-        if _is_surely_whole(values) or not (gaps := _gaps(values)).any():
-            continue
-        if gaps.all() or not drop:
-            advice = ". Fill in the values, or leave such rows out with --drop-missing."
-            if position == 0:
-                advice += " If NA is an arm's name, list it in --arms."
-            if gaps.all():
-                advice = ", which is every row. Check that this is the right column."
-            table.column(name).refuse(gaps, "is missing or infinite", advice)
-        incomplete |= gaps
-    if incomplete.all():
-        raise DataError("every row lacks some value. Leave out the context with the most gaps.")
-    return incomplete
-
-
-def _rows_in_order(incomplete: Mask, ranks: Vector | None) -> Indices | slice:
-    if ranks is None and not incomplete.any():
-        return slice(None)
-    rows = np.flatnonzero(~incomplete)
-    return rows if ranks is None else rows[np.argsort(ranks[rows], kind="stable")]
+def _units(column: Column) -> Labels:
+    units = labels(column)
+    # A long id that went through a float or a spreadsheet is written like 1.23457e+17.
+    rounded = np.array(
+        [*(name[1:2] == "." and "e+" in name.lower() for name in units.names), False]
+    )
+    column.warn(
+        "rounded_ids",
+        rounded[units.codes],
+        "has ids that look rounded",
+        ", so different units may have merged. Export the ids as text.",
+    )
+    return units
 
 
 def _cluster_codes(codes: Indices, roles: Roles) -> Indices:
-    present, recoded = np.unique(codes, return_inverse=True)
-    if len(present) < 2:
+    recoded = renumbered(codes)
+    if not recoded.any():
         raise DataError(
             f"column {roles.cluster!r} has a single cluster in {counted(len(codes), 'row')}, and "
             "a variance needs several. Leave out --cluster, or name another column."

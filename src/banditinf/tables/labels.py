@@ -1,7 +1,8 @@
 """Reading a column as labels: arms, clusters and categories."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -33,14 +34,25 @@ def meaning(label: object) -> Decimal | str:
     return text.replace(" ", "")
 
 
+def spelling(label: object) -> str:
+    """A label without its outer spaces, and with each accented letter in one Unicode form."""
+    return unicodedata.normalize("NFC", str(label)).strip()
+
+
+def positions(wanted: Iterable[object], names: Sequence[str]) -> list[int]:
+    """Where each label is in `names`, by its spelling or else its meaning. −1 if it is not."""
+    exact = {name: position for position, name in enumerate(names)}
+    alike = {meaning(name): position for name, position in reversed(exact.items())}
+    return [exact.get(spelling(label), alike.get(meaning(label), -1)) for label in wanted]
+
+
 def find_label(label: object, names: Sequence[str], what: str = "arm") -> int:
+    """Where a label is in `names`. One that is not there is refused, with the nearest."""
     if str(label) in names:
         return names.index(str(label))
-    wanted = meaning(label)
-    for position, name in enumerate(names):
-        if meaning(name) == wanted:
-            return position
-    raise SettingError(f"there is no {what} {str(label)!r}. {suggestion(label, names)}")
+    if (position := positions([label], names)[0]) < 0:
+        raise SettingError(f"there is no {what} {str(label)!r}. {suggestion(label, names)}")
+    return position
 
 
 def labels(
@@ -55,22 +67,37 @@ def labels(
     raw_codes, uniques = _factorize(column.values)
     if check_count:
         check_count(len(uniques))
-    spellings: dict[Decimal | str, list[int]] = {}
-    for code, value in enumerate(map(str, uniques)):
-        if value.strip() not in MISSING or value.strip() in not_missing:
-            spellings.setdefault(meaning(value), []).append(code)
-    recode, names = np.full(len(uniques) + 1, -1, np.int32), []
-    for position, key in enumerate(sorted(spellings, key=lambda key: (isinstance(key, str), key))):
-        first, *others = spellings[key]
-        if others and (isinstance(key, str) or key != int(key)):  # 1.1 and 1.10 may be versions.
-            raise DataError(
-                f"column {column.name!r} has both {uniques[first]!r} and, in "
-                f"{column.place(raw_codes == others[0])}, {uniques[others[0]]!r}. They differ "
-                "only in case or spaces, or a trailing 0. Spell each label one way."
-            )
-        recode[spellings[key]] = position
-        names.append(_name(str(uniques[first]).strip(), key))
+    by_meaning: dict[Decimal | str, dict[str, list[int]]] = {}
+    for code, value in enumerate(map(spelling, uniques)):
+        if value not in MISSING or value in not_missing:
+            key = meaning(value)
+            by_meaning.setdefault(key, {}).setdefault(_name(value, key), []).append(code)
+    recode, names = np.full(len(uniques) + 1, -1, np.int32), list[str]()
+    for key in sorted(by_meaning, key=lambda key: (isinstance(key, str), key)):
+        for name, codes in _distinct(column, key, by_meaning[key], raw_codes):
+            recode[codes] = len(names)
+            names.append(name)
     return Labels(recode.take(raw_codes), tuple(names))
+
+
+def _distinct(
+    column: Column, key: Decimal | str, spellings: dict[str, list[int]], raw_codes: Indices
+) -> list[tuple[str, list[int]]]:
+    """The labels among several spellings of one meaning, each with its raw codes."""
+    if len(spellings) == 1:
+        return list(spellings.items())
+    first, second = list(spellings)[:2]
+    if not isinstance(key, str) and key == int(key):
+        return [(first, [code for codes in spellings.values() for code in codes])]
+    rows = np.isin(raw_codes, spellings[second])
+    if isinstance(key, str):
+        raise DataError(
+            f"column {column.name!r} has both {first!r} and, in {column.place(rows)}, {second!r}. "
+            "They differ only in case or spaces. Spell each label one way."
+        )
+    advice = ". They are read as two labels, like versions. If they are one, spell it one way."
+    column.warn("similar_labels", rows, f"has both {first!r} and {second!r}, the latter", advice)
+    return sorted(spellings.items())
 
 
 def _factorize(values: pd.Series) -> tuple[Indices, Any]:
@@ -84,7 +111,7 @@ def _factorize(values: pd.Series) -> tuple[Indices, Any]:
     return codes, uniques
 
 
-def _name(spelling: str, key: Decimal | str) -> str:
-    if isinstance(key, str) or spelling.lower() in BOOLEANS:
-        return spelling
-    return str(int(key)) if key == int(key) else spelling.replace(",", ".")
+def _name(text: str, key: Decimal | str) -> str:
+    if isinstance(key, str) or text.lower() in BOOLEANS:
+        return text
+    return str(int(key)) if key == int(key) else text.replace(",", ".")
