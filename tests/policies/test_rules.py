@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 from banditinf.policies.floor import apply_floor, floored
-from banditinf.policies.rules import argmax, chance_of_best, softmax
+from banditinf.policies.rules import argmax, probability_of_best, softmax
 
 
 def after(rule, values, *settings):
@@ -59,7 +59,7 @@ def test_softmax_does_not_overflow(scores):
 )
 def test_thompson_probabilities_match_adaptive_quadrature(means, sds):
     means, sds, out = np.array(means, float), np.array(sds, float), np.zeros(len(means))
-    chance_of_best(means, sds, out, np.zeros(len(means)))
+    probability_of_best(means, sds, out, np.zeros(len(means)))
     for arm, chance in enumerate(out):
 
         def density(y, arm=arm):

@@ -26,6 +26,12 @@ class Policy(ABC):
 
     The simulator applies the floor, the batches and the burn-in. If `allocate` and `update` are
     static methods under `@compiled`, it compiles them into its loop.
+
+    Args:
+        floor, floor_decay: After n rounds, every arm's probability is at least
+            min(1/K, floor × (n + 2)^−floor_decay).
+        update_every: The rounds in a batch. The policy learns only between batches.
+        burn_in: The first rounds, in which every arm is equally likely.
     """
 
     floor: float = 0.05
@@ -79,13 +85,24 @@ class Policy(ABC):
             )
         self.start(problem)
 
-    def schedule(self, horizon: int, arms: int) -> tuple[Indices, Vector]:
+    def check_rewards(self, rewards: Vector | Matrix) -> None:  # noqa: B027
+        """Refuse rewards that the policy cannot learn from. By default any will do."""
+
+    def schedule(
+        self, horizon: int, arms: int, batches: Indices | None = None
+    ) -> tuple[Indices, Vector]:
         """For each round: how many earlier rounds the policy has learned from, and its floor.
 
-        Batches start when the burn-in ends, and the floor stands still within one.
+        Batches start when the burn-in ends, and the floor stands still within one. `batches`,
+        each round's batch in increasing order, replaces `update_every`. The burn-in then lasts to
+        the end of the batch that holds its last round.
         """
         past = np.arange(horizon)
-        burning = past < self.burn_in
-        seen = np.where(burning, 0, past - (past - int(self.burn_in)) % int(self.update_every))
+        if batches is None:
+            starts = past - (past - int(self.burn_in)) % int(self.update_every)
+        else:
+            starts = np.searchsorted(batches, batches)
+        burning = starts < self.burn_in
+        seen = np.where(burning, 0, starts)
         floors = np.minimum(1 / arms, self.floor * (seen + 2.0) ** -self.floor_decay)
         return seen, np.where(burning, 1 / arms, floors)

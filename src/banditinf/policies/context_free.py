@@ -9,7 +9,7 @@ import numpy as np
 from banditinf.arrays import Matrix, Vector
 from banditinf.jit import compiled
 from banditinf.policies.base import Policy, Problem
-from banditinf.policies.rules import argmax, chance_of_best
+from banditinf.policies.rules import argmax, probability_of_best
 from banditinf.policies.statistics import Tally, count
 
 
@@ -65,7 +65,7 @@ class Thompson(_CountingPolicy):
             variance = 1.0 / (1.0 + tally.pulls[arm])
             scratch[0, arm] = tally.totals[arm] * variance
             scratch[1, arm] = math.sqrt(variance)
-        chance_of_best(scratch[0], scratch[1], out, scratch[2])
+        probability_of_best(scratch[0], scratch[1], out, scratch[2])
 
 
 @compiled

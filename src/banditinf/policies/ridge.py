@@ -10,7 +10,7 @@ from banditinf import checks
 from banditinf.arrays import Matrix, Vector
 from banditinf.jit import compiled
 from banditinf.policies.base import Policy, Problem
-from banditinf.policies.rules import argmax, chance_of_best, softmax
+from banditinf.policies.rules import argmax, probability_of_best, softmax
 from banditinf.policies.statistics import Ridge, predict, predict_all, regress, uncertainty
 
 
@@ -88,7 +88,7 @@ class LinearThompson(_RidgePolicy):
         for arm in range(len(out)):
             scratch[0, arm] = predict(ridge.coefficients, arm, x)
             scratch[1, arm] = uncertainty(ridge, arm, x)
-        chance_of_best(scratch[0], scratch[1], out, scratch[2])
+        probability_of_best(scratch[0], scratch[1], out, scratch[2])
 
 
 class WeightedGreedy(_RidgePolicy):

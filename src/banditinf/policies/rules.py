@@ -22,7 +22,7 @@ def softmax(scores: Vector, sharpness: float) -> None:
     best = _largest(scores)
     for arm in range(len(scores)):
         scores[arm] = math.exp((scores[arm] - best) * sharpness)
-    _normalize(scores)
+    normalize(scores)
 
 
 @compiled
@@ -32,11 +32,11 @@ def argmax(scores: Vector) -> None:
     for arm in range(len(scores)):
         if not math.isnan(scores[arm]):
             scores[arm] = 1.0 if scores[arm] == best else 0.0
-    _normalize(scores)
+    normalize(scores)
 
 
 @compiled
-def chance_of_best(means: Vector, sds: Vector, out: Vector, scratch: Vector) -> None:
+def probability_of_best(means: Vector, sds: Vector, out: Vector, scratch: Vector) -> None:
     """P(the arm's draw is the largest), for independent normal draws."""
     if _largest(sds) == 0.0:
         for arm in range(len(out)):
@@ -46,11 +46,11 @@ def chance_of_best(means: Vector, sds: Vector, out: Vector, scratch: Vector) -> 
         z = (means[0] - means[1]) / math.sqrt(sds[0] ** 2 + sds[1] ** 2)
         out[0], out[1] = _normal_cdf(z), _normal_cdf(-z)
     else:
-        _integrate_chances(means, sds, out, scratch)
+        _integrate_normals(means, sds, out, scratch)
 
 
 @compiled
-def _integrate_chances(means: Vector, sds: Vector, out: Vector, hazards: Vector) -> None:
+def _integrate_normals(means: Vector, sds: Vector, out: Vector, hazards: Vector) -> None:
     """∫ φ_a Π_{b≠a} Φ_b by Gauss-Legendre panels.
 
     Each panel is scaled to the narrowest arm that reaches it, since a much-pulled arm's posterior
@@ -71,7 +71,7 @@ def _integrate_chances(means: Vector, sds: Vector, out: Vector, hazards: Vector)
             point = left + half * (1.0 + _NODES[node])
             _add_node(means, sds, point, half * _WEIGHTS[node], out, hazards)
         left += 2.0 * half
-    _normalize(out)
+    normalize(out)
 
 
 @compiled
@@ -103,7 +103,8 @@ def _largest(values: Vector) -> float:
 
 
 @compiled
-def _normalize(values: Vector) -> None:
+def normalize(values: Vector) -> None:
+    """Divide by the sum."""
     total = 0.0
     for arm in range(len(values)):
         total += values[arm]

@@ -1,1 +1,1 @@
-"""The one loop, its seeds, and replaying a policy along a log."""
+"""Playing a policy in an environment, and replaying it along a log."""

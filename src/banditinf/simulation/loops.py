@@ -17,7 +17,7 @@ from banditinf.jit import compiled, is_compiled, kernel
 from banditinf.policies.base import Policy, Problem
 from banditinf.policies.floor import apply_floor
 from banditinf.simulation import two_arms
-from banditinf.simulation.rounds import NO_CHANCE, Loops, Rounds
+from banditinf.simulation.rounds import UNDERFLOW, Loops, Rounds
 
 _BUILDING = threading.Lock()
 
@@ -68,7 +68,7 @@ def _write_loops(allocate: Any, update: Any, arms: int, dim: int) -> Loops:
         p = np.empty(arms)
         if contexts.shape[1] != dim:
             return start
-        # Indices that are plainly not negative spare numba its checks for wrapping around.
+        # max(..., 0) proves an index is not negative, so numba drops its wraparound checks.
         learned = max(seen[start - 1], 0) if start else 0
         for t in range(max(start, 0), stop):
             while learned < seen[t]:
@@ -79,10 +79,11 @@ def _write_loops(allocate: Any, update: Any, arms: int, dim: int) -> Loops:
             usable = _is_distribution(p)
             if usable:
                 apply_floor(p, floors[t])
-            action = _draw(p, uniforms[t])  # First, because the next round waits for it.
+            # First, because the next round waits for it.
+            action = _draw(p, uniforms[t]) if len(uniforms) else actions[t]
             for arm in range(arms):
                 probabilities[arm, t] = p[arm]
-                usable &= p[arm] > NO_CHANCE
+                usable &= p[arm] > UNDERFLOW
             if not usable:
                 return t
             actions[t], rewards[t], propensities[t] = action, outcomes[action, t], p[action]

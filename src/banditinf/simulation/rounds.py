@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from banditinf.arrays import Indices, Matrix, Tensor, Vector
 
-NO_CHANCE = 1e-300
+UNDERFLOW = 1e-300
 """A probability this small has underflowed, or been held just short of that."""
 
 
@@ -24,7 +24,8 @@ class Loops(NamedTuple):
     play: Callable[[Any, Rounds, Matrix, Vector, Matrix, int, int], int]
     """(state, rounds, outcomes, uniforms, probabilities, start, stop), with matrices (K, T).
 
-    It fills in rounds `start` to `stop`, and returns `stop` or the round that went wrong.
+    It fills in rounds `start` to `stop`, and returns `stop` or the round that went wrong. If
+    `uniforms` is empty, it takes the actions that are already in `rounds`.
     """
     replay: Callable[[Any, Rounds, Indices, Matrix, Tensor], None]
     """(state, rounds, when, probes, out).

@@ -13,7 +13,7 @@ from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.jit import compiled
 from banditinf.policies.floor import floor_of_two
 from banditinf.simulation.logistic import logistic
-from banditinf.simulation.rounds import NO_CHANCE, Loops, Rounds
+from banditinf.simulation.rounds import UNDERFLOW, Loops, Rounds
 
 
 def write_loops(slope: Any, update: Any, dim: int) -> Loops:
@@ -40,11 +40,13 @@ def write_loops(slope: Any, update: Any, dim: int) -> Loops:
             log_odds = 0.0
             for i in range(dim):
                 log_odds += slope(state, i) * contexts[t, i]
-            action = _draw(log_odds, floors[t], uniforms[t])
+            action = _draw(log_odds, floors[t], uniforms[t]) if len(uniforms) else actions[t]
             actions[t], rewards[t], probabilities[0, t] = action, outcomes[action, t], log_odds
-        _chances(probabilities[0, start:stop], probabilities[1, start:stop], floors[start:stop])
+        _to_probabilities(
+            probabilities[0, start:stop], probabilities[1, start:stop], floors[start:stop]
+        )
         for t in range(max(start, 0), stop):
-            if not (probabilities[0, t] > NO_CHANCE and probabilities[1, t] > NO_CHANCE):
+            if not (probabilities[0, t] > UNDERFLOW and probabilities[1, t] > UNDERFLOW):
                 return t
             propensities[t] = probabilities[actions[t], t]
         return stop
@@ -68,7 +70,7 @@ def write_loops(slope: Any, update: Any, dim: int) -> Loops:
                 for k in range(dim):
                     log_odds += slopes[k, i] * probes[j, k]
                 out[0, j, i] = log_odds
-            _chances(out[0, j], out[1, j], own_floors)
+            _to_probabilities(out[0, j], out[1, j], own_floors)
 
     return Loops(play, replay)
 
@@ -81,7 +83,7 @@ def _draw(log_odds: float, floor: float, uniform: float) -> int:
 
 
 @compiled
-def _chances(first: Vector, second: Vector, floors: Vector) -> None:
+def _to_probabilities(first: Vector, second: Vector, floors: Vector) -> None:
     """Turn the log odds in `first` into both arms' floored probabilities. NaN stays NaN."""
     for i in range(len(first)):
         (zero, one), floor = logistic(first[i]), floors[i]
