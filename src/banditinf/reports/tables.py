@@ -1,38 +1,35 @@
 """Tables as CSV and LaTeX. Users' text stays text in both."""
 
+import csv
 import re
 
 import pandas as pd
 
 from banditinf.inference.results.summary import figure
+from banditinf.reports.latex import escape_latex
 
-_FORMULA = re.compile(r"\s*[=+\-@\t\r]")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
-_LATEX = {character: rf"\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-}
+# Where a cell can start: in many locales a spreadsheet splits at semicolons, whatever the quotes.
+_CELL_START = re.compile(r"(?<=[;\t\r\n])")
+_FORMULA = re.compile(r'[\s"]*[=+\-@]')
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?[;\t\r\n]?")
 
 
 def as_csv(table: pd.DataFrame) -> str:
     """Full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    text = {name: table[name].map(_defuse) for name in table if table[name].dtype.kind == "O"}
-    return str(table.assign(**text).to_csv(index=False, lineterminator="\n"))
+    safe, texts = table.rename(columns=_defuse), set(map(str, table.columns))
+    for position, kind in enumerate(table.dtypes):
+        if kind.kind == "O":
+            column = table.iloc[:, position]
+            safe.isetitem(position, column.map(_defuse))
+            texts.update(map(str, column))
+    quoting = csv.QUOTE_NONNUMERIC if any(map(_CELL_START.search, texts)) else csv.QUOTE_MINIMAL
+    return str(safe.to_csv(index=False, lineterminator="\n", quoting=quoting))
 
 
 def as_latex(table: pd.DataFrame) -> str:
     """A tabular that needs the booktabs package."""
     alignment = "".join("l" if table[name].dtype.kind == "O" else "r" for name in table)
-    header, *rows = (
-        " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in row) + r" \\"
-        for row in cells(table)
-    )
+    header, *rows = (" & ".join(map(escape_latex, row)) + r" \\" for row in cells(table))
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *rows]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
@@ -44,5 +41,9 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
 
 
 def _defuse(value: object) -> object:
-    risky = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
-    return f"'{value}" if risky else value
+    if not isinstance(value, str):
+        return value
+    return "".join(
+        f"'{piece}" if _FORMULA.match(piece) and not _NUMBER.fullmatch(piece) else piece
+        for piece in _CELL_START.split(value)
+    )
