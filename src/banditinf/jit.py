@@ -1,17 +1,27 @@
-"""Compiling with numba, with a cache on disk that is never stale and is safe to share."""
+"""Compiling with numba, so that the machine code always matches the source and its constants.
+
+numba freezes every value that a function reads. The package's own kernels are cached on disk,
+under a name that changes with those values. A user's code can reach a value in too many ways to
+be sure of, so it is compiled afresh in each process, and again there if a value changes.
+"""
 
 import hashlib
 import inspect
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+import xxhash
 from llvmlite.binding import get_host_cpu_features
+from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 from numba.extending import is_jitted, register_jitable
 from numpy.typing import NDArray
 
@@ -19,17 +29,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMPILED: set[Callable[..., Any]] = set()
 _SINGLE: dict[Callable[..., Any], Any] = {}
-_BUILDING = threading.Lock()
+_BUILDING = threading.RLock()
+_LIBRARIES = {"numba", "numpy", "scipy", *sys.stdlib_module_names}
 
 
 def compiled(function: Function) -> Function:
-    """Let compiled code call `function`. From Python it stays an ordinary function."""
+    """A decorator that lets numba compile `function` into the simulator's loop.
+
+    Put it on a policy's `allocate` and `update`, and on any function that they call. They may
+    then use only what numba supports. Called from Python, `function` stays as it was.
+    """
     register_jitable(error_model="numpy", forceinline=True)(function)
     _COMPILED.add(function)
     return function
 
 
 def is_compiled(function: Callable[..., Any]) -> bool:
+    """Whether compiled code can call `function`."""
     return function in _COMPILED or bool(is_jitted(function))
 
 
@@ -43,16 +59,19 @@ def kernel(function: Function, variant: object = None, reorder: bool = False) ->
     can swap each other's machine code. So each version of the code, variant and processor gets
     its own name, and with it its own index.
     """
-    parts = [repr((variant, reorder)), get_host_cpu_features().flatten()]
-    parts += _ingredients(function, set())
+    liberties = {"reassoc", "contract"} if reorder else False
+    compile_ = numba.njit(nogil=True, error_model="numpy", fastmath=liberties)
+    inputs = _Inputs(function)
+    if not all(map(_is_ours, inputs.functions)):
+        return cast(Function, _UserKernel(function, compile_))
+    parts = [repr((variant, reorder)), get_host_cpu_features().flatten(), *inputs.description()]
     digest = hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
     function.__qualname__ = f"{function.__name__}_{digest}"
-    liberties = {"reassoc", "contract"} if reorder else False
-    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No folder can hold the cache.
-        return cast(Function, numba.njit(**options)(function))
+    dispatcher = compile_(function)
+    # A RuntimeError means that no folder can hold the cache.
+    with suppress(RuntimeError):
+        dispatcher._cache = _ForgivingCache(function)
+    return cast(Function, dispatcher)
 
 
 def single_kernel(function: Function, reorder: bool = False) -> Function:
@@ -70,29 +89,126 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return view
 
 
-def _ingredients(function: Callable[..., Any], seen: set[object]) -> Iterable[str]:
-    """The code and the constants that compiling `function` would freeze in."""
-    seen.add(function)
-    yield _source(function)
-    names = function.__code__.co_names
-    closure = inspect.getclosurevars(function)
-    values = [*closure.nonlocals.values(), *closure.globals.values()]
-    modules = [value for value in values if isinstance(value, ModuleType)]
-    values += [vars(module)[name] for module in modules for name in names if name in vars(module)]
-    for value in values:
-        inner = getattr(value, "py_func", value)
-        if isinstance(inner, FunctionType):
-            if inner not in seen and (is_compiled(inner) or inner is not value):
-                yield from _ingredients(inner, seen)
-        elif hasattr(value, "tobytes") and not callable(value):
-            yield value.tobytes().hex()
-        elif isinstance(value, int | float | str | tuple):
-            yield repr(value)
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A damaged cache or a full disk costs a compilation, and nothing more."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # Unpickling a damaged file can raise nearly anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError, EOFError):
+            super().save_overload(sig, data)
 
 
-def _source(function: Callable[..., Any]) -> str:
-    file = getattr(sys.modules.get(function.__module__), "__file__", None)
-    text = Path(file).read_text(encoding="utf-8") if file and Path(file).is_file() else ""
-    code = function.__code__
-    constants = [value for value in code.co_consts if not inspect.iscode(value)]
-    return f"{function.__qualname__} {code.co_code.hex()} {constants} {text}"
+class _UserKernel:
+    """A kernel that follows changes to its constants, such as a notebook's later cells make."""
+
+    def __init__(self, function: Callable[..., Any], compile_: Callable[[Any], Any]) -> None:
+        self._function, self._compile = function, compile_
+        self._built: tuple[_Inputs, Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        with _BUILDING:
+            if self._built is None or self._built[0].have_changed():
+                inputs = _Inputs(self._function)
+                for callee in inputs.functions:
+                    if not _is_ours(callee):
+                        _forget_machine_code(callee)
+                self._built = inputs, self._compile(self._function)
+            dispatcher = self._built[1]
+        return dispatcher(*arguments)
+
+
+class _Inputs:
+    """The functions and values that compiling a function would freeze in, in a fixed order."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.functions: list[Any] = []  # Each comes after those that it calls.
+        self._values: list[tuple[Callable[[], Any], Any]] = []  # How to read it, and what it was.
+        self._seen: set[int] = set()
+        self._add(function)
+        self._mutable = [
+            (v, _spell(v)) for _, v in self._values if isinstance(v, np.ndarray | tuple)
+        ]
+
+    def description(self) -> list[str]:
+        """Text that is the same in every process, until the source or a constant is edited."""
+        plain = [inspect.unwrap(function) for function in self.functions]
+        files = map(Path, sorted({function.__code__.co_filename for function in plain}))
+        return [
+            *(f"{function.__module__}.{function.__code__.co_qualname}" for function in plain),
+            *(file.read_text(encoding="utf-8") for file in files if file.is_file()),
+            *(_spell(value) for _, value in self._values),
+        ]
+
+    def have_changed(self) -> bool:
+        rebound = any(read() is not value for read, value in self._values)
+        return rebound or any(_spell(value) != then for value, then in self._mutable)
+
+    def _add(self, function: Any) -> None:
+        self._seen.add(id(function))
+        plain = getattr(function, "py_func", function)
+        names = sorted(set(_names(plain.__code__)))
+        for cell in plain.__closure__ or ():
+            self._read(partial(getattr, cell, "cell_contents"), names, set())
+        self._look_up(plain.__globals__, names, set())
+        self.functions.append(function)
+
+    def _look_up(self, namespace: dict[str, Any], names: list[str], modules: set[Any]) -> None:
+        for name in names:
+            if name in namespace:
+                self._read(partial(namespace.get, name), names, modules)
+
+    def _read(self, read: Callable[[], Any], names: list[str], modules: set[Any]) -> None:
+        value = read()
+        self._values.append((read, value))
+        if isinstance(value, ModuleType):
+            if value not in modules and _package(value.__name__) not in _LIBRARIES:
+                self._look_up(vars(value), names, modules | {value})
+        elif isinstance(value, FunctionType) or is_jitted(value):
+            # A user's module may share a library's name, such as `statistics`.
+            editable = is_compiled(value) or _package(value.__module__) not in _LIBRARIES
+            if editable and id(value) not in self._seen:
+                self._add(value)
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    """The globals and attributes that `code` names, also in comprehensions and inner functions."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"{value.dtype}{value.shape}{xxhash.xxh3_64_hexdigest(value.tobytes())}"
+    if isinstance(value, tuple):
+        return f"({','.join(map(_spell, value))})"
+    return repr(value) if isinstance(value, int | float | complex | str | np.generic) else ""
+
+
+def _package(module: str | None) -> str:
+    return (module or "").partition(".")[0]
+
+
+def _is_ours(function: Any) -> bool:
+    return _package(function.__module__) == "banditinf"
+
+
+def _forget_machine_code(function: Any) -> None:
+    """Make numba compile a user's function again, even one that they marked `cache=True`."""
+    if is_jitted(function):
+        function._cache.disable()
+        if function.signatures:
+            function.recompile()
+        return
+    cpu_target.typing_context.refresh()
+    with suppress(ValueError):  # numba does not know the function, so it has no code for it.
+        for template in cpu_target.typing_context.resolve_value_type(function).templates:
+            getattr(template, "_impl_cache", {}).clear()

@@ -39,52 +39,6 @@ def test_an_environment_with_the_wrong_shape_is_named():
         bi.simulate(Flat(), "random")
 
 
-POLICY = """
-import numpy as np, banditinf as bi
-from helper import share
-
-class Fixed(bi.Policy):
-    def start(self, problem):
-        return np.zeros(1)
-
-    @staticmethod
-    @bi.compiled
-    def allocate(state, t, x, out):
-        out[0], out[1] = share(), 1 - share()
-
-    @staticmethod
-    @bi.compiled
-    def update(state, t, x, arm, reward, propensity):
-        pass
-"""
-HELPER = "import banditinf as bi\n@bi.compiled\ndef share():\n    return {}\n"
-PLAY = """
-import banditinf as bi, mine
-print(bi.simulate("nc_hard1", mine.Fixed(), 5).probabilities[0, 0])
-"""
-
-
-def test_the_cache_is_shared_from_cold_reused_and_never_stale(tmp_path):
-    environment = os.environ | {
-        "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
-        "NUMBA_DEBUG_CACHE": "1",
-    }
-
-    def start():
-        command = [sys.executable, "-B", "-c", PLAY]
-        return subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=-1, text=True)
-
-    (tmp_path / "mine.py").write_text(POLICY)
-    (tmp_path / "helper.py").write_text(HELPER.format(0.25))
-    for process in [start() for _ in range(3)]:
-        assert process.communicate()[0].split()[-1] == "0.25"
-    second = start().communicate()[0]
-    assert "data loaded" in second
-    assert "data saved" not in second
-    (tmp_path / "helper.py").write_text(HELPER.format(0.75))
-    assert start().communicate()[0].split()[-1] == "0.75"
-
-
 def test_it_runs_where_no_cache_can_be_written(tmp_path):
     # The only place that numba may look is under a file, which fails even for root.
     (tmp_path / "file").touch()
