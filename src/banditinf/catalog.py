@@ -10,6 +10,7 @@ needs them: a user's own, or one that inherits or interpolates.
 import copy
 import inspect
 import pkgutil
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -97,6 +98,16 @@ class Catalog:
                 f"{type(built).__name__}."
             )
         return built
+
+    def takes_text(self, group: str, name: object, key: str) -> bool:
+        """Whether the setting holds names, not numbers, by its annotation or else its default."""
+        parameter = inspect.signature(self.factory(group, name)).parameters.get(key)
+        if parameter is not None and parameter.annotation not in (parameter.empty, Any):
+            kinds = set(re.findall(r"\w+", str(parameter.annotation)))
+            return bool(kinds & {"str", "object"}) and "float" not in kinds
+        default = self._content(group, name).get(key)
+        default = default[0] if isinstance(default, list) and default else default
+        return isinstance(default, str) and not default.startswith(("${", "???"))
 
     def factory(self, group: str, name: object) -> Any:
         """The class or function that the option's `_target_` names."""

@@ -187,7 +187,8 @@ def test_small_samples_preset_uses_each_method_only_where_it_is_valid(cli):
 
 def test_list_help_and_version(cli):
     listed = cli("list").out
-    assert len(re.findall(r"^policy=\w+ +\S", listed, re.MULTILINE)) == 9
+    described = re.findall(r"^policy=(\w+) +\S", listed, re.MULTILINE)
+    assert described == sorted(path.stem for path in (ROOT / "conf/policy").glob("*.yaml"))
     assert "policy.temperature=1.0" in cli("list policy").out
     assert "examples" in cli("--help").out
     assert bi.__version__ in cli("--version").out

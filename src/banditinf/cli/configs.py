@@ -4,7 +4,7 @@ import argparse
 import hashlib
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,8 +16,8 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from banditinf.catalog import BUILT_IN, FILE_SETTINGS, Catalog
-from banditinf.cli.overrides import Override, axes, combinations, quoted
+from banditinf.catalog import BUILT_IN, FILE_SETTINGS, Catalog, interpolate
+from banditinf.cli.overrides import Override, axes, combinations, line_axes, quoted
 from banditinf.errors import BanditWarning, SettingError
 from banditinf.policies.base import Policy
 from banditinf.studies.settings import Config, spell
@@ -30,6 +30,7 @@ ANALYSIS_KEYS = (
 )
 _UNNAMED = ("out", "workers", "shard", "shards", "hydra", "study")
 _ELSEWHERE = {"hydra.run.dir": "out=FOLDER", "hydra.sweep.dir": "out=FOLDER", "study": "study.KEY"}
+_TEXT_KEYS = ("study.title", "study.arm", "study.term")
 _EVERY_POLICY = ("floor", "floor_decay", "update_every", "burn_in")
 
 
@@ -44,7 +45,11 @@ class Composed:
 
     def sets(self, key: str) -> bool:
         """Whether the user chose this setting, directly or through a preset."""
-        return any(override.key in (key, "experiment") for override in self.overrides)
+        return self.has_preset or any(override.key == key for override in self.overrides)
+
+    @property
+    def has_preset(self) -> bool:
+        return any(o.key == "experiment" and not _is_no_preset(o) for o in self.overrides)
 
 
 def add_config_dir(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +57,7 @@ def add_config_dir(parser: argparse.ArgumentParser) -> None:
         "--config-dir",
         type=Path,
         metavar="DIR",
-        help="a folder with your own env/, policy/ or target/ YAML files, and their Python files",
+        help="a folder with your own env/, policy/, target/ or estimator/ YAML and Python files",
     )
 
 
@@ -63,6 +68,7 @@ def add_override_arguments(parser: argparse.ArgumentParser, metavar: str = "KEY=
 
 
 def open_catalog(config_dir: Path | None) -> Catalog:
+    """The built-in options, and those in `--config-dir`, whose code becomes importable."""
     if config_dir is None:
         return Catalog()
     if not (folder := config_dir.expanduser().resolve()).is_dir():
@@ -78,7 +84,7 @@ def open_catalog(config_dir: Path | None) -> Catalog:
 
 def compose_all(arguments: Sequence[str], multirun: bool, catalog: Catalog) -> list[Composed]:
     """A config for each point of the sweep that the command line and its preset describe."""
-    given = axes(arguments, multirun)
+    given = axes(arguments, multirun, catalog)
     for key in sorted(given.keys() & _ELSEWHERE):
         raise SettingError(f"{key} cannot be set. Use {_ELSEWHERE[key]}.")
     points: dict[tuple[Override, ...], set[str]] = {}
@@ -89,14 +95,26 @@ def compose_all(arguments: Sequence[str], multirun: bool, catalog: Catalog) -> l
             for line in lines or [{}]:
                 naming = {*line, *(key for key in own if len(given[key]) > 1)}
                 points |= dict.fromkeys(combinations(line | own), naming)
-        return [
-            Composed(_name(point, naming), point, resolve(compose(point, catalog), catalog))
-            for point, naming in points.items()
-        ]
+        composed = [_compose_point(point, naming, catalog) for point, naming in points.items()]
+    # One value may be listed in two spellings, such as 0.1 and 0.10.
+    return list({(point.name, repr(point.config)): point for point in composed}.values())
+
+
+def show(points: Sequence[Composed], catalog: Catalog, part: str, resolved: bool) -> str:
+    """Hydra's `--cfg`: each point's YAML. `part` is "job", "hydra" or "all"."""
+    texts = []
+    with hydra_session():
+        for point in points:
+            config = compose(point.overrides, catalog)
+            keys = [str(k) for k in config if part == "all" or (k == "hydra") == (part == "hydra")]
+            text = OmegaConf.to_yaml(OmegaConf.masked_copy(config, keys), resolve=resolved)
+            texts.append(f"# {point.name}\n{text}" if point.name else text)
+    return "---\n".join(texts)
 
 
 @contextmanager
 def hydra_session() -> Iterator[None]:
+    """Lets `compose` run, and turns Hydra's errors into ours."""
     with hydra.initialize_config_dir(str(BUILT_IN), "banditinf", version_base="1.3"):
         try:
             yield
@@ -113,13 +131,18 @@ def hydra_arguments(overrides: Sequence[Override], catalog: Catalog) -> list[str
     arguments = []
     for override in overrides:
         key = override.key
-        if key in GROUPS and (key, override.value) != ("experiment", None):
-            catalog.file(key, override.value)
+        if _is_no_preset(override):
+            continue
+        if override.prefix == "~" and key not in GROUPS:
+            arguments.append(f"~{key}={override.text}".removesuffix("="))
+            continue
+        if key in GROUPS:
+            catalog.file(key, _chosen(override))
         if key.endswith(("._target_", ".name")) and key.startswith(GROUPS):
             raise SettingError(f"{key} cannot be overridden. Add a YAML file with --config-dir.")
         # An option's own code says which settings it takes, and suggests the nearest.
-        force = "" if key in GROUPS or key.startswith("hydra") or "/" in key else "++"
-        arguments.append(f"{force}{key}={override.text}")
+        prefix = override.prefix if key.startswith("hydra") or "/" in key else "++"
+        arguments.append(f"{'' if key in GROUPS else prefix}{key}={override.text}")
     if catalog.config_dir:
         arguments.append(f"hydra.searchpath=[{quoted(f'file://{catalog.config_dir}')}]")
     return arguments
@@ -131,8 +154,8 @@ def resolve(composed: DictConfig, catalog: Catalog) -> dict[str, Any]:
     settings = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
     config: Any = OmegaConf.to_container(settings, resolve=True, throw_on_missing=True)
     known: Any = OmegaConf.to_container(OmegaConf.load(BUILT_IN / "config.yaml"))
-    _refuse_unknown(config, [*GROUPS, *list(known)[1:]])
-    _refuse_unknown(config["study"], list(known["study"]), "study.")
+    _require_keys(config, [*GROUPS[:-1], *list(known)[1:]])
+    _require_keys(config["study"], list(known["study"]), "study.")
     for group in GROUPS[:-1]:
         options = {k: v for k, v in config[group].items() if k != "_target_"}
         config[group] = {"name": choices[group]} | options
@@ -155,21 +178,63 @@ def amend(config: Config, overrides: Sequence[Override], catalog: Catalog) -> di
                 f"{override.key} is not a setting of an analysis; the logs are fixed by `run`. "
                 + suggestion(override.key, [*ANALYSIS_KEYS, "workers"])
             )
-        if key:
-            amended[group] = amended[group] | {key: override.value}
+        if key and override.prefix == "~":
+            amended[group] = {k: v for k, v in amended[group].items() if k != key}
+        elif key:
+            value = _typed(override, {group: amended[group]["name"]}, catalog).value
+            amended[group] = _with_setting(amended[group], key.split("."), value)
         elif group not in GROUPS:
-            amended[group] = override.value
-        elif override.value != config[group]["name"]:
-            amended[group] = catalog.defaults(group, override.value)
-    return amended
+            amended[group] = _chosen(override)
+        elif _chosen(override) != config[group]["name"]:
+            amended[group] = catalog.template(group, override.value)
+    changed = {override.key.partition(".")[0] for override in overrides}
+    return amended | {key: interpolate({**config, **amended}, key) for key in changed}
+
+
+def _with_setting(settings: Any, path: Sequence[str], value: Any) -> Any:
+    if not path:
+        return value
+    settings = settings if isinstance(settings, dict) else {}
+    return settings | {path[0]: _with_setting(settings.get(path[0]), path[1:], value)}
+
+
+def _compose_point(point: tuple[Override, ...], naming: set[str], catalog: Catalog) -> Composed:
+    composed = compose(point, catalog)
+    # Which keys take text depends on the options, and a preset may be what chooses those.
+    typed = tuple(_typed(override, composed.hydra.runtime.choices, catalog) for override in point)
+    composed = composed if typed == point else compose(typed, catalog)
+    return Composed(_name(typed, naming), typed, resolve(composed, catalog))
+
+
+def _typed(override: Override, choices: Mapping[str, str], catalog: Catalog) -> Override:
+    """The override, with its spelling kept if its key takes names: a sheet 2024_03 is no number."""
+    if (text := override.as_text()) == override:
+        return override
+    group, key, *_ = *override.key.split("."), ""
+    is_option = group in GROUPS[:-1] and key
+    takes_text = is_option and catalog.takes_text(group, choices[group], key)
+    return text if takes_text or override.key in _TEXT_KEYS else override
+
+
+def _chosen(override: Override) -> Any:
+    if override.prefix == "~":
+        raise _needed(override.key)
+    return override.value
+
+
+def _needed(key: str) -> SettingError:
+    return SettingError(f"{key} cannot be removed. Leave out ~{key}, or write {key}=VALUE.")
+
+
+def _is_no_preset(override: Override) -> bool:
+    return override.key == "experiment" and (override.prefix == "~" or override.value is None)
 
 
 def _preset_lines(preset: Override, catalog: Catalog) -> list[dict[str, list[Override]]]:
     composed = compose([preset], catalog)
     params = composed.hydra.sweeper.get("params") or {}
-    native = [f"{key}={value}" for key, value in params.items()]
-    lines = [[*native, *str(line).split()] for line in composed.study.runs] or [native]
-    return [axes(line, multirun=True) for line in lines]
+    native = axes([f"{key}={value}" for key, value in params.items()], True, catalog)
+    return [native | line_axes(line, catalog) for line in composed.study.runs] or [native]
 
 
 def _name(point: Sequence[Override], naming: set[str]) -> str:
@@ -181,6 +246,8 @@ def _name(point: Sequence[Override], naming: set[str]) -> str:
     return name if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
-def _refuse_unknown(config: Config, known: Sequence[str], prefix: str = "") -> None:
+def _require_keys(config: Config, known: Sequence[str], prefix: str = "") -> None:
     for key in sorted(config.keys() - set(known)):
         raise SettingError(f"unknown setting {prefix + key!r}. {suggestion(key, known)}")
+    for key in sorted(set(known) - config.keys()):
+        raise _needed(prefix + key)

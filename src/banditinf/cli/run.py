@@ -15,7 +15,7 @@ from banditinf.catalog import Catalog
 from banditinf.cli import configs
 from banditinf.cli.configs import Composed
 from banditinf.cli.launchers import Ending, launch, require_launcher
-from banditinf.cli.overrides import axes, combinations
+from banditinf.cli.overrides import axes, combinations, line_axes
 from banditinf.cli.terminal import complain, progress, warn, warn_once
 from banditinf.errors import BanditError, SettingError
 from banditinf.reports.layout import Layout
@@ -42,10 +42,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--resume", type=Path, metavar="DIR", help="finish or repair a run, from its own settings"
     )
+    parser.add_argument(
+        "-c", "--cfg", choices=["job", "hydra", "all"], help="print the config, and run nothing"
+    )
+    parser.add_argument("--resolve", action="store_true", help="with --cfg: fill in each ${...}")
 
 
 def main(args: argparse.Namespace) -> int:
     catalog = configs.open_catalog(args.config_dir)
+    if args.cfg:
+        if args.resume:
+            raise SettingError(f"the config of a stored run is in its {MANIFEST}. Leave out --cfg.")
+        points = configs.compose_all(args.overrides, args.multirun, catalog)
+        print(configs.show(points, catalog, args.cfg, args.resolve), end="")
+        return 0
     if args.resume:
         out, points = args.resume, []
         jobs = _stored_jobs(out, args.overrides, catalog)
@@ -101,7 +111,7 @@ def _analyses(config: dict[str, Any], catalog: Catalog) -> list[dict[str, Any]]:
     environment, policy = design.parts(catalog)
     for note in environment.caveats:
         warn_once(note)
-    lines = [axes(str(line).split(), multirun=True) for line in config["study"]["analyses"]]
+    lines = [line_axes(line, catalog) for line in config["study"]["analyses"]]
     valid, refusal = [], None
     for overrides in (point for line in lines or [{}] for point in combinations(line)):
         analysis = Analysis.of(configs.amend(config, overrides, catalog))
