@@ -48,9 +48,7 @@ def check_figure(check: Check) -> Figure:
     for number, (arm, color) in enumerate(zip(check.arms[:_MOST_ARMS], PALETTE, strict=False)):
         spread.plot(check.rounds, arm.spread.curve, color=color, label=f"arm {number}")
         movement.plot(check.rounds[-len(arm.movement.curve) :], arm.movement.curve, color=color)
-    spread.set(
-        title="SamplingDistribution across replications", ylim=(0, 1.3 * spread.get_ylim()[1])
-    )
+    spread.set(title="Spread across replications", ylim=(0, 1.3 * spread.get_ylim()[1]))
     movement.set(title="Movement within a replication", ylim=(0, None))
     spread.legend(ncols=2 + (len(check.arms) > 4), loc="upper center", handlelength=1)
     for axis in (paths, spread, movement):

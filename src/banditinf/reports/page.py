@@ -62,5 +62,5 @@ def write_page(
         title=title, sections=sections, errors=errors, version=__version__, most_rows=MOST_ROWS
     )
     path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as draft:
-        draft.write_text(page, encoding="utf-8")
+    with replacing(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")

@@ -53,6 +53,10 @@ _SETTINGS: Any = {
     "figure.labelsize": 9,
     "figure.constrained_layout.use": True,
     "text.parse_math": False,  # Users' text may hold a $.
+    # A user's matplotlibrc may turn these on, and they do not go with the two above.
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "figure.autolayout": False,
     "pdf.fonttype": 42,  # Journals ask for embedded TrueType.
 }
 
@@ -91,7 +95,8 @@ def add_notes(figure: Figure, notes: Sequence[str]) -> None:
     """Caveats go on the figure itself, since figures travel without their page."""
     if notes:
         text = textwrap.fill(" ".join(notes), int(18 * figure.get_figwidth()))
-        figure.text(0.5, 0, text, ha="center", va="top", fontsize=7, color="0.3", parse_math=False)
+        with matplotlib.rc_context(_SETTINGS):
+            figure.text(0.5, 0, text, ha="center", va="top", fontsize=7, color="0.3")
 
 
 def plot_against_normal(axis: Axes, values: Vector, **style: Any) -> None:
@@ -112,8 +117,8 @@ def render(figure: Figure, kind: str = "png") -> bytes:
 def save(figure: Figure, folder: Path, name: str) -> Path:
     """Write a PDF and a PNG, and return the PNG's path."""
     for kind in ("pdf", "png"):
-        with replacing(path := folder / f"{name}.{kind}") as draft:
-            draft.write_bytes(render(figure, kind))
+        with replacing(path := folder / f"{name}.{kind}") as temporary:
+            temporary.write_bytes(render(figure, kind))
     return path
 
 
