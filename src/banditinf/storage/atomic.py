@@ -11,44 +11,44 @@ from typing import Any
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yields a draft to write, which then takes the place of `path` in one step."""
-    draft = _draft_of(path)
+    """Yields a temporary file to write, which then takes the place of `path` in one step."""
+    temporary = _temporary_for(path)
     try:
-        yield draft
-        draft.replace(path)
+        yield temporary
+        temporary.replace(path)
     except BaseException as error:
-        draft.unlink(missing_ok=True)
-        # Another process finished the same file, and cleared the drafts.
+        temporary.unlink(missing_ok=True)
+        # Another process finished the same file, and cleared the temporary files.
         if not (isinstance(error, FileNotFoundError) and path.exists()):
             raise
 
 
 def write_json(path: Path, content: Any) -> None:
-    with replacing(path) as draft:
-        _dump(draft, content)
+    with replacing(path) as temporary:
+        _dump(temporary, content)
 
 
 def create_json(path: Path, content: Any) -> None:
     """Write `path` unless it exists. Of several processes that race, exactly one wins."""
-    draft = _draft_of(path)
+    temporary = _temporary_for(path)
     try:
-        _dump(draft, content)
-        os.link(draft, path)
+        _dump(temporary, content)
+        os.link(temporary, path)
     except OSError:
         if not path.exists():  # The file system has no hard links.
             write_json(path, content)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
-def clear_drafts(folder: Path, name: str = "*") -> None:
+def clear_temporary_files(folder: Path, name: str = "*") -> None:
     """Remove what killed processes left. Call it only once the files themselves are whole."""
-    for draft in folder.glob(f".{name}.*.draft"):
+    for temporary in folder.glob(f".{name}.*.draft"):
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
 
 
-def _draft_of(path: Path) -> Path:
+def _temporary_for(path: Path) -> Path:
     # pandas skips names that start with a dot when it reads a folder.
     return path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}.draft")
 

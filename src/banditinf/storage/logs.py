@@ -32,8 +32,8 @@ def write_log(path: Path, log: BanditLog, owner: str) -> None:
     # Random floats do not compress, and trying takes two thirds of the time.
     plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
     with (
-        replacing(path) as draft,
-        pa.OSFile(str(draft), "wb") as file,
+        replacing(path) as temporary,
+        pa.OSFile(str(temporary), "wb") as file,
         pq.ParquetWriter(file, schema, store_schema=False, **plain) as writer,
     ):
         writer.write_table(table, row_group_size=len(log))
@@ -73,8 +73,8 @@ def log_bytes(horizon: int, dim: int, arms: int) -> int:
 
 @cache
 def _names(dim: int, arms: int) -> list[str]:
-    contexts, chances = (f"x{j}" for j in range(dim)), (f"p{arm}" for arm in range(arms))
-    return ["t", *contexts, "action", "reward", "propensity", *chances]
+    contexts, probabilities = (f"x{j}" for j in range(dim)), (f"p{arm}" for arm in range(arms))
+    return ["t", *contexts, "action", "reward", "propensity", *probabilities]
 
 
 @cache

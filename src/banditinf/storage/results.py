@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from banditinf import __version__
 from banditinf.errors import RunError
-from banditinf.storage.atomic import clear_drafts, replacing
+from banditinf.storage.atomic import clear_temporary_files, replacing
 from banditinf.storage.runs import RunFolder
 
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
@@ -60,12 +60,12 @@ def writing(
     repeated = [column for column in schema.names if column not in _VARIED]
     options = {"use_dictionary": repeated, "write_statistics": False, "write_page_checksum": True}
     with (
-        replacing(path) as draft,
-        pa.OSFile(str(draft), "wb") as file,
+        replacing(path) as temporary,
+        pa.OSFile(str(temporary), "wb") as file,
         pq.ParquetWriter(file, schema, **options) as writer,
     ):
         yield lambda columns: writer.write_table(pa.table(dict(columns), schema=schema))
-    clear_drafts(path.parent, path.name)
+    clear_temporary_files(path.parent, path.name)
 
 
 def stored_settings(run: RunFolder) -> dict[str, Any]:

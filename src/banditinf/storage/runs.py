@@ -13,7 +13,7 @@ import numpy as np
 from banditinf.errors import RunError
 from banditinf.log import BanditLog
 from banditinf.storage import logs
-from banditinf.storage.atomic import clear_drafts, create_json, write_json
+from banditinf.storage.atomic import clear_temporary_files, create_json, write_json
 from banditinf.text import counted
 
 FORMAT = 1
@@ -106,7 +106,7 @@ class RunFolder:
     def read_log(self, replication: int) -> BanditLog:
         columns: list[Any] = list(self.read_columns(replication).values())
         dim, reward_range = len(self.terms), self.manifest["population"]["reward_range"]
-        actions, rewards, propensities, *chances = columns[1 + dim :]
+        actions, rewards, propensities, *probabilities = columns[1 + dim :]
         return BanditLog(
             contexts=np.array(columns[1 : 1 + dim]).T if dim > 1 else columns[1][:, None],
             terms=self.terms,
@@ -114,7 +114,7 @@ class RunFolder:
             arms=self.arms,
             rewards=rewards,
             propensities=propensities,
-            probabilities=np.array(chances).T,
+            probabilities=np.array(probabilities).T,
             in_order=True,
             context_free=bool(self.manifest["context_free"]),
             reward_range=reward_range and tuple(reward_range),
@@ -160,8 +160,8 @@ class RunFolder:
                 write_json(self.path / MANIFEST, self.manifest | {"progress": progress})
             recorded = done
         if done == self.kept:
-            clear_drafts(self.path / "logs")
-            clear_drafts(self.path, MANIFEST)
+            clear_temporary_files(self.path / "logs")
+            clear_temporary_files(self.path, MANIFEST)
 
     def _owner(self, replication: int) -> str:
         return f"{self.manifest['id']}/{replication}"

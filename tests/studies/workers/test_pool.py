@@ -1,4 +1,4 @@
-"""Helper processes really start here. They are asked for at once, not only for long work."""
+"""Worker processes really start here. They are asked for at once, not only for long work."""
 
 import os
 import signal
@@ -53,7 +53,7 @@ for command in sys.argv[1:]:
 
 @pytest.fixture
 def tasks(tmp_path, monkeypatch):
-    """Some tasks, and a helper that has loaded them."""
+    """Some tasks, and a worker that has loaded them."""
     (tmp_path / "some_tasks.py").write_text(TASKS)
     monkeypatch.syspath_prepend(tmp_path)
     module = __import__("some_tasks")
@@ -87,13 +87,13 @@ def test_parts_come_back_in_order_and_errors_as_themselves(tasks):
     assert len(set(workers)) == 2
 
 
-def test_a_killed_helper_loses_nothing(tasks):
+def test_a_killed_worker_loses_nothing(tasks):
     with pytest.warns(BanditWarning, match="was killed"):
         results = shared(partial(tasks.die, os.getpid()))
     assert results == [(part.start, os.getpid()) for part in PARTS]
 
 
-def test_helpers_change_no_log_and_no_estimate(cli):
+def test_workers_change_no_log_and_no_estimate(cli):
     run = "run horizon=2000 replications=300"
     output, errors = script(f"{run} out=two", "estimate two").communicate()
     assert output.count("started") == 1
@@ -105,13 +105,13 @@ def test_helpers_change_no_log_and_no_estimate(cli):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_helpers_leave_with_their_parent(cli, stop):
+def test_workers_leave_with_their_parent(cli, stop):
     process = script("run horizon=2000 replications=20000 out=r")
     while not Path("r/logs/rep_000200.parquet").exists():
         assert process.poll() is None, process.communicate()
         time.sleep(0.005)
     assert psutil.Process(process.pid).children()
     os.killpg(process.pid, stop)
-    _, errors = process.communicate()  # Returns only once the helper has closed these pipes too.
+    _, errors = process.communicate()  # Returns only once the worker has closed these pipes too.
     assert "Traceback" not in errors
     assert ("To finish, run" in errors) == (stop == signal.SIGINT)

@@ -1,6 +1,5 @@
 """Spreading replications over the cores. How they are spread never changes a result."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +13,7 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from banditinf import checks
-from banditinf.storage.capacity import memory_limit
+from banditinf.storage.capacity import memory_limit, slurm_cores
 from banditinf.studies.workers import processes
 
 Result = TypeVar("Result")
@@ -28,8 +27,8 @@ _WORTH_PROCESSES = 4.0
 
 def usable_cores() -> int:
     """The cores that this process was given, by affinity, a container or Slurm."""
-    given = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE") or ""
-    return int(min(joblib.cpu_count(), int(given)) if given.isdigit() else joblib.cpu_count())
+    cores = int(joblib.cpu_count())
+    return min(cores, slurm_cores() or cores)
 
 
 def _silence(title: str, total: int) -> AbstractContextManager[Callable[[int], None]]:
