@@ -1,2 +1,2 @@
 # IPW-Z with an outcome model from earlier rounds, for narrower intervals
-name: augmented
+_target_: banditinf.inference.estimators.augmented.Augmented

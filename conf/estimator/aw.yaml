@@ -1,4 +1,4 @@
 # A policy's value by adaptive weighting (Zhan et al.)
-name: aw
+_target_: banditinf.inference.estimators.aw.Aw
 weights: stablevar  # Or minvar.
 contextual: true

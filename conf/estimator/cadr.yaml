@@ -1,2 +1,2 @@
 # A policy's value by contextual adaptive doubly robust estimation (Bibaut et al.)
-name: cadr
+_target_: banditinf.inference.estimators.cadr.Cadr

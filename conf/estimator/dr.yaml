@@ -1,2 +1,2 @@
 # A policy's value, doubly robust
-name: dr
+_target_: banditinf.inference.estimators.dr.Dr

@@ -1,3 +1,3 @@
 # Arm means by adaptive weights, under a context-free policy (Hadad et al.)
-name: hadad
+_target_: banditinf.inference.estimators.hadad.Hadad
 weights: constant  # Or two_point.

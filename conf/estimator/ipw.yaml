@@ -1,2 +1,2 @@
 # A policy's value by plain inverse probability weighting
-name: ipw
+_target_: banditinf.inference.estimators.ipw.Ipw

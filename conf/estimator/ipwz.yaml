@@ -1,2 +1,2 @@
 # The paper's inverse-probability-weighted Z-estimator
-name: ipwz
+_target_: banditinf.inference.estimators.ipwz.Ipwz

@@ -1,2 +1,2 @@
 # A policy's value by self-normalized weighting
-name: snipw
+_target_: banditinf.inference.estimators.snipw.Snipw

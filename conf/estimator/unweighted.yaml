@@ -1,2 +1,2 @@
 # No weights: the inconsistent estimator that the paper warns of
-name: unweighted
+_target_: banditinf.inference.estimators.unweighted.Unweighted

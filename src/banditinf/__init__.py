@@ -23,6 +23,8 @@ if TYPE_CHECKING:
         UnpulledArmError as UnpulledArmError,
     )
     from banditinf.inference.estimate import estimate as estimate
+    from banditinf.inference.estimates import Estimates as Estimates
+    from banditinf.inference.estimators.base import Estimator as Estimator
     from banditinf.inference.results.fit import Fit as Fit
     from banditinf.inference.score import Score as Score
     from banditinf.inference.targets import (
@@ -61,6 +63,8 @@ _NAMES = {
         "UnpulledArmError",
     ],
     "inference.estimate": ["estimate"],
+    "inference.estimates": ["Estimates"],
+    "inference.estimators.base": ["Estimator"],
     "inference.results.fit": ["Fit"],
     "inference.score": ["Score"],
     "inference.targets": [

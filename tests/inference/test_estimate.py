@@ -165,7 +165,7 @@ FREE = ORDERED | {"context_free": True}
         (FREE, None, {"estimator": "hadad", "weights": "two_point"}, "--floor-decay"),
         (FREE, bi.Projection(), {"estimator": "hadad"}, "arm means"),
         (ORDERED, bi.PolicyValue(), {"estimator": "cadr"}, "does not hold"),
-        ({}, None, {"estimator": "dr"}, "target ope"),
+        ({}, bi.Mean(), {"estimator": "dr"}, "target ope"),
         ({}, None, {"model": "tree"}, "no outcome model"),
         ({}, None, {"estimator": "augment"}, "Did you mean 'augmented'"),
         ({}, bi.Logistic(), {}, "from 0 to 1"),

@@ -10,14 +10,16 @@ import warnings
 from pathlib import Path
 
 from banditinf import checks
+from banditinf.catalog import Catalog
 from banditinf.cli import analyze_flags, table_flags
 from banditinf.cli.terminal import as_json, warn
 from banditinf.errors import BanditWarning, SettingError, SingularMatrixError
 from banditinf.inference.diagnostics.weights import inverse_propensity_over_time
-from banditinf.inference.estimate import estimate
+from banditinf.inference.estimate import fit_request
 from banditinf.inference.results.fit import Fit
 from banditinf.inference.results.joint import WaldTest
 from banditinf.inference.results.summary import text_table
+from banditinf.inference.target_policies import columns_of
 from banditinf.log import log_from_table
 from banditinf.reports.findings import Findings
 from banditinf.reports.tables import as_csv
@@ -39,10 +41,10 @@ def main(args: argparse.Namespace) -> int:
     checks.fraction("--level", args.level)
     _refuse_report_path(args.report, Path(args.file))
     frame = read_table(args.file, args.sheet)
-    roles = table_flags.roles(args, frame, required=analyze_flags.policy_columns(args))
+    roles = table_flags.roles(args, frame, required=columns_of(args.target_policy))
     log = log_from_table(frame, roles, args.in_order, args.context_free)
     with warnings.catch_warnings(action="ignore", category=BanditWarning):  # Repeated below.
-        fit = estimate(log, analyze_flags.target(args, log), **analyze_flags.method(args))
+        fit = fit_request(log, analyze_flags.request(args, log, Catalog(), {}))
     notes, test = list(fit.warnings), None
     if args.baseline is not None:
         test = _joint_test(fit.against(args.baseline), args.interval, notes)

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import inspect
 from pathlib import Path
 from typing import Any
 
@@ -9,54 +10,65 @@ import numpy as np
 import pandas as pd
 
 from banditinf import checks
+from banditinf.catalog import Catalog
 from banditinf.cli import table_flags
 from banditinf.cli.flags import REPEATABLE, group, split_items, split_pairs
 from banditinf.errors import SettingError
-from banditinf.inference.estimate import default_target
-from banditinf.inference.method import VALUE_ESTIMATORS
+from banditinf.inference.estimate import choose_estimator
+from banditinf.inference.intervals.lookup import make_interval
+from banditinf.inference.request import Request
 from banditinf.inference.targets import (
-    Logistic,
-    Mean,
-    NoisyContext,
-    Poisson,
-    PolicyValue,
-    Projection,
     Target,
 )
 from banditinf.log import BanditLog
 from banditinf.tables.delimited import decode
 
-_PLAIN_TARGETS = {each.name: each for each in (Mean(), Projection(), Logistic(), Poisson())}
-_METHOD = ["estimator", "interval", "model", "bread", "weights", "contextual", "floor_decay"]
+_OPTIONS = ["model", "bread", "weights", "contextual", "floor_decay", "numerator"]
+Settings = dict[str, dict[str, Any]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
+    parser.add_argument(
+        "overrides",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="policy=NAME and policy.KEY=VALUE give the design that made the log; estimator.KEY "
+        "and target.KEY set the keys of your own",
+    )
     table_flags.add_arguments(parser)
 
     add = group(parser, "what to estimate")
-    add("--target", "NAME", "mean, projection, noisy_context, ope, logistic or poisson")
+    add("--target", "NAME", "mean, projection, noisy_context, ope, logistic, poisson, or your own")
     add("--error-variance", "COL=V", "for noisy_context; repeatable", **REPEATABLE)
     add("--error-covariance", "FILE", "or the full matrix, as CSV with a header", type=Path)
-    policies = "uniform, arm:LABEL, or column:COL with its probability of the action taken"
+    policies = (
+        "uniform; arm:LABEL; action:COL, a column of the arms that it would choose; or column:COL, "
+        "its probability of the action taken"
+    )
     add("--target-policy", "POLICY", f"for ope: {policies}; repeatable", **REPEATABLE)
     add("--baseline", "LABEL", "add each arm's difference from this one, and a joint test")
 
     add = group(parser, "method")
-    add(
-        "--estimator",
-        "NAME",
-        "ipwz, augmented, hadad, unweighted; for ope ipw, snipw, dr, aw, cadr",
-        default="ipwz",
+    estimators = (
+        "ipwz (default), augmented, hadad (assumes constant means), unweighted; for ope also ipw, "
+        "snipw, dr, aw, cadr; for a micro-randomized trial wcls, emee; or your own"
     )
-    add("--interval", "NAME", "sandwich, adjusted (short logs) or anytime", default="sandwich")
+    add("--estimator", "NAME", estimators, default="ipwz")
+    intervals = (
+        "sandwich (default), adjusted (short logs, rare events, few clusters; the default for wcls "
+        "and emee) or anytime (assumes constant means)"
+    )
+    add("--interval", "NAME", intervals)
     add("--model", "NAME", "the outcome model: zero, linear, tree or spline")
-    add("--bread", "NAME", "weighted or marginal", default="weighted")
+    add("--bread", "NAME", "weighted (default) or marginal")
     add("--weights", "NAME", "stablevar or minvar for aw; constant or two_point for hadad")
-    add("--non-contextual", None, "for aw", dest="contextual", action="store_false")
+    add("--non-contextual", None, "for aw", dest="contextual", action="store_false", default=None)
     add("--floor-decay", "RATE", "for two_point weights: the floor fell as t^-RATE", type=float)
+    add("--numerator", "P", "for wcls and emee: the P(treated) to reweight to (0.5)", type=float)
     add("--context-free", None, "your word that the policy ignored every context")
     add("--reward-range", "LO,HI", "bounds on the reward, known in advance, for anytime")
+    add("--config-dir", "DIR", "a folder with your own estimator/, target/ or policy/", type=Path)
 
     add = group(parser, "output")
     add("--level", "LEVEL", "the confidence level (default 0.95)", type=float, default=0.95)
@@ -71,34 +83,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", "FILE.html", "also write a page with a forest plot and diagnostics", type=Path)
 
 
-def policy_columns(args: argparse.Namespace) -> list[str]:
-    policies = [spec.partition(":") for spec in args.target_policy]
-    return [column.strip() for kind, _, column in policies if kind == "column"]
-
-
-def target(args: argparse.Namespace, log: BanditLog) -> Target:
-    noisy = bool(args.error_variance or args.error_covariance)
-    valued = bool(args.target_policy) or args.estimator in VALUE_ESTIMATORS
-    implied = "noisy_context" if noisy else "ope" if valued else default_target(log).name
-    name = checks.choice(
-        "target", args.target or implied, [*_PLAIN_TARGETS, "noisy_context", "ope"]
-    )
-    if noisy and name != "noisy_context":
-        raise SettingError("an error variance is only for --target noisy_context. Leave it out.")
-    if args.target_policy and name != "ope":
-        raise SettingError("--target-policy is only for --target ope. Leave it out.")
-    if name == "noisy_context":
-        return NoisyContext(_error_covariance(args))
-    if name == "ope":
-        specs = args.target_policy or ["uniform"]
-        return PolicyValue(specs[0] if len(specs) == 1 else {spec: spec for spec in specs})
-    return _PLAIN_TARGETS[name]
-
-
-def method(args: argparse.Namespace) -> dict[str, Any]:
+def request(
+    args: argparse.Namespace, log: BanditLog, catalog: Catalog, settings: Settings
+) -> Request:
+    """What the flags ask for. `settings` holds each `estimator.KEY` and `target.KEY`."""
+    choice = catalog.defaults("estimator", args.estimator) | settings.get("estimator", {})
+    estimator, name = choose_estimator(choice, _options(args), catalog)
     ends = args.reward_range and split_items(args.reward_range.strip("[]"))
     reward_range = ends and [_number("--reward-range", end) for end in ends]
-    return {name: getattr(args, name) for name in _METHOD} | {"reward_range": reward_range}
+    interval = make_interval(args.interval or estimator.default_interval, reward_range)
+    target = _target(args, estimator.default_target(log).name, catalog, settings.get("target", {}))
+    return Request(target, estimator, interval, name)
+
+
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in _OPTIONS}
+
+
+def _target(
+    args: argparse.Namespace, default: str, catalog: Catalog, own: dict[str, Any]
+) -> Target:
+    covariance, specs = _error_covariance(args), args.target_policy
+    implied = "noisy_context" if covariance is not None else "ope" if specs else default
+    settings = catalog.defaults("target", args.target or implied) | own
+    takes = inspect.signature(catalog.factory("target", settings["name"])).parameters
+    if covariance is not None and "error_covariance" not in takes:
+        raise SettingError("an error variance is only for --target noisy_context. Leave it out.")
+    if specs and "policy" not in takes:
+        raise SettingError("--target-policy is only for --target ope. Leave it out.")
+    if specs:
+        settings["policy"] = specs[0] if len(specs) == 1 else {spec: spec for spec in specs}
+    built: Target = catalog.build("target", settings, Target, error_covariance=covariance)
+    return built
 
 
 def _error_covariance(args: argparse.Namespace) -> Any:

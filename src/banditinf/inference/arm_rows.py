@@ -17,6 +17,11 @@ class ArmRows(NamedTuple):
     weights: Vector  # 1 / propensity
 
 
+def named_arms(log: BanditLog) -> tuple[str, ...]:
+    """The arms to report: all of them, unless `--arms` named only some. They come first."""
+    return log.arms[: len(log.arms) - log.other_arms]
+
+
 def rows_by_arm(log: BanditLog) -> list[ArmRows]:
     rows, ends = _sorted_by_arm(log.actions, len(log.arms))
     rewards, weights = log.rewards.take(rows), log.propensities.take(rows)

@@ -1,16 +1,21 @@
 """The one entry to estimation from Python."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from banditinf.catalog import Catalog
 from banditinf.errors import BanditWarning, DataError, SettingError
 from banditinf.inference.diagnostics.warnings import implausible_weights
-from banditinf.inference.method import Method
+from banditinf.inference.estimators.base import Estimator
+from banditinf.inference.estimators.lookup import make_estimator
+from banditinf.inference.intervals.lookup import make_interval
+from banditinf.inference.request import Request, solve
 from banditinf.inference.results.fit import Fit
-from banditinf.inference.solutions import Request, solve
-from banditinf.inference.targets import Mean, Projection, Target
+from banditinf.inference.targets import Target
 from banditinf.log import BanditLog, History
 
 MAX_PARAMETERS = 100_000
@@ -20,8 +25,8 @@ def estimate(
     log: BanditLog,
     target: Target | None = None,
     *,
-    estimator: str = "ipwz",
-    interval: str = "sandwich",
+    estimator: str | Estimator = "ipwz",
+    interval: str | None = None,
     model: str | None = None,
     bread: str = "weighted",
     weights: str | None = None,
@@ -29,14 +34,19 @@ def estimate(
     floor_decay: float | None = None,
     reward_range: tuple[float, float] | None = None,
     history: History | None = None,
+    numerator: float | None = None,
 ) -> Fit:
     """Estimate `target` from `log`. The defaults are the paper's IPW-Z and its sandwich.
 
     Args:
+        log: From `BanditLog.from_frame` or `simulate`.
         target: By default `Projection()` if the log has a context, and otherwise `Mean()`.
         estimator: `ipwz`, `augmented`, `hadad` or `unweighted`; for a policy's value also `ipw`,
-            `snipw`, `dr`, `aw` and `cadr`.
-        interval: `sandwich`, `adjusted` for short logs, or `anytime` for looking as you go.
+            `snipw`, `dr`, `aw` and `cadr`; for a micro-randomized trial `wcls` or `emee`. Or an
+            `Estimator` of your own.
+        interval: `sandwich`, `adjusted` for short logs and rare events, or `anytime` for looking
+            as you go. The default is `sandwich`, and `adjusted` for `wcls` and `emee`. `anytime`
+            and the estimator `hadad` assume that each arm's mean is constant over time.
         model: The outcome model: `zero`, `linear`, `tree` or `spline`. The default is `zero`,
             and `spline` for `augmented`.
         bread: `weighted`, or `marginal` to take it from all rounds' contexts.
@@ -45,7 +55,9 @@ def estimate(
         floor_decay: α in a floor that decays as t^−α, for `two_point` weights.
         reward_range: Bounds on the rewards, known in advance, for `anytime`.
         history: For `aw` and `cadr` on a real log: a function from contexts (m, d) to the
-            probabilities (T, m, K) that each round's policy gives them. Simulated logs have one.
+            probabilities (T, m, K) that each round's policy gives them. A simulated log has one,
+            and so has one that was read with its `policy`.
+        numerator: The fixed P(treated) to which `wcls` and `emee` reweight; 0.5 by default.
 
     Raises:
         SettingError: The method's assumptions fail here.
@@ -53,33 +65,55 @@ def estimate(
     """
     if not isinstance(log, BanditLog):
         raise SettingError("estimate needs a BanditLog. Make one with BanditLog.from_frame.")
-    target = default_target(log) if target is None else target
-    if not isinstance(target, Target):
+    if not isinstance(target, Target | None):
         raise SettingError(f"the target must be an object such as Projection(), not {target!r}.")
-    if floor_decay is not None and weights != "two_point":
-        raise SettingError("floor_decay is only for two_point weights. Leave it out.")
     log = log if history is None else replace(log, history=history)
-    method = Method.of(
-        estimator, interval, model, bread, weights, contextual, floor_decay, reward_range
+    options = {
+        "model": model,
+        "bread": bread,
+        "weights": weights,
+        "contextual": contextual,
+        "floor_decay": floor_decay,
+        "numerator": numerator,
+    }
+    chosen, name = choose_estimator(estimator, options, Catalog())
+    target = chosen.default_target(log) if target is None else target
+    kind = make_interval(interval or chosen.default_interval, reward_range)
+    return fit_request(log, Request(target, chosen, kind, name))
+
+
+def choose_estimator(
+    estimator: object, options: Mapping[str, Any], catalog: Catalog
+) -> tuple[Estimator, str]:
+    """The estimator that a name or an object stands for, with `options` set, and its name."""
+    if options.get("floor_decay") is not None and options.get("weights") != "two_point":
+        raise SettingError("floor_decay is only for two_point weights. Leave it out.")
+    if isinstance(estimator, Estimator):
+        return make_estimator(estimator, catalog, options), type(estimator).__name__.lower()
+    if isinstance(estimator, type):
+        raise SettingError(f"give an estimator, not its class: estimator={estimator.__name__}().")
+    settings = (
+        estimator if isinstance(estimator, dict) else catalog.defaults("estimator", estimator)
     )
-    if (size := len(log.arms) * len(target.term_names(log))) > MAX_PARAMETERS:
+    return make_estimator(settings, catalog, options), settings["name"]
+
+
+def fit_request(log: BanditLog, request: Request) -> Fit:
+    """Check `request` against `log`, and solve it. Any part that has no estimate is an error."""
+    if (size := len(log.arms) * len(request.target.term_names(log))) > MAX_PARAMETERS:
         raise SettingError(f"arms times terms is {size:,}, and the limit is {MAX_PARAMETERS:,}.")
-    method.check(target, log)
-    request = Request(target, method)
+    request.check(log)
     try:
         with np.errstate(over="raise"):
             [[solution]] = solve(log, [request], [len(log)])
     except FloatingPointError:
         raise DataError("the rewards or contexts are too large to square. Rescale them.") from None
-    for problem in filter(None, solution.problems_of(solution.quantities.combinations)):
+    estimates = solution.estimates
+    for problem in filter(None, estimates.problems_of(estimates.quantities.combinations)):
         raise problem
     if log.origin is not None:
         # Too grave to wait until someone reads `fit.warnings`.
-        for message in implausible_weights(log, request, solution):
-            warnings.warn(message, BanditWarning, stacklevel=2)
-    estimates = solution.quantities.combinations @ solution.values
-    return Fit(log, request, solution, solution.quantities, estimates)
-
-
-def default_target(log: BanditLog) -> Target:
-    return Projection() if set(log.terms) - {"intercept"} else Mean()
+        for _, message in implausible_weights(log):
+            warnings.warn(message, BanditWarning, stacklevel=3)
+    values = estimates.quantities.combinations @ estimates.values
+    return Fit(log, request, solution, estimates.quantities, values)

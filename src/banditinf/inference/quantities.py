@@ -1,9 +1,22 @@
-"""Differences between arms."""
+"""The quantities that a fit reports, and differences between arms."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from banditinf.inference.linalg import stack
-from banditinf.inference.targets import Quantities
+from banditinf.inference.linalg import Combinations, identity, stack
+
+
+class Quantities(NamedTuple):
+    """Labelled linear combinations of an estimator's parameters."""
+
+    labels: list[tuple[str, str]]
+    """The arm and the term of each."""
+    combinations: Combinations
+
+    @classmethod
+    def own(cls, labels: list[tuple[str, str]]) -> "Quantities":
+        """Quantities that are each a parameter themselves."""
+        return cls(labels, identity(len(labels)))
 
 
 def differences(quantities: Quantities, pairs: Sequence[tuple[str, str]]) -> Quantities:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,23 +11,18 @@ from numpy.typing import ArrayLike
 from banditinf import checks
 from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.errors import DataError, SettingError
+from banditinf.inference.arm_rows import named_arms
 from banditinf.inference.equations.base import Equation, MeanEquation
 from banditinf.inference.equations.glm import LogisticEquation, PoissonEquation
 from banditinf.inference.equations.regression import RegressionEquation
-from banditinf.inference.linalg import Combinations, identity, take_rows
+from banditinf.inference.linalg import identity, take_rows
+from banditinf.inference.quantities import Quantities
 from banditinf.inference.target_policies import PolicySpec, TargetPolicy, resolve
 from banditinf.log import BanditLog
 from banditinf.tables.labels import find_label
 
 Equations = Callable[[int, Indices | slice, Vector], Equation]
 """Makes one arm's equation, given the arm, the rows to use and the rewards to use for them."""
-
-
-class Quantities(NamedTuple):
-    """The quantities to report, as combinations of all arms' parameters."""
-
-    labels: list[tuple[str, str]]  # Arm and term
-    combinations: Combinations
 
 
 class Target(ABC):
@@ -38,17 +33,24 @@ class Target(ABC):
     """Whether the score is known to be linear in the reward."""
 
     @abstractmethod
-    def equations(self, log: BanditLog) -> Equations: ...
+    def equations(self, log: BanditLog) -> Equations:
+        """A function that makes any arm's estimating equation on this log."""
 
     def term_names(self, log: BanditLog) -> tuple[str, ...]:
+        """The names of one arm's parameters."""
         if not log.terms:
             raise SettingError(f"{self.name} needs a term. Give --context, or keep the intercept.")
         return log.terms
 
     def quantities(self, log: BanditLog) -> Quantities:
+        """What to report, as combinations of every arm's parameters."""
         terms = self.term_names(log)
-        labels = [(arm, term) for arm in log.arms for term in terms]
-        return Quantities(labels, identity(len(labels)))
+        labels = [(arm, term) for arm in named_arms(log) for term in terms]
+        return Quantities(labels, identity(len(log.arms) * len(terms))[: len(labels)])
+
+    def true_quantities(self, log: BanditLog) -> Quantities:
+        """The same quantities, as combinations of the parameters of the whole population."""
+        return self.quantities(log)
 
     def check(self, log: BanditLog) -> None:
         """Refuse a log on which this target has no meaning."""
@@ -170,9 +172,10 @@ class PolicyValue(Target):
     """The mean reward under another policy: the sum over arms of θ, for g = pe(a | x) y − θ.
 
     `policy` is `"uniform"`, `"arm:LABEL"`, `"mix:[0.3,0.7]"`, `"softmax:[[...],[...]]"` or
-    `"argmax:[[...],[...]]"` of linear scores, `"column:COL"` with its probability of the action
-    that each row took, or a function from the contexts to probabilities (T, K). A dict names
-    several policies, which `Fit.contrast` then compares.
+    `"argmax:[[...],[...]]"` of linear scores, `"action:COL"` with the arm that it would choose in
+    each row, `"column:COL"` with its probability of the action that each row took, or a function
+    from the contexts (T, d) to probabilities (T, K). A dict names several policies, which
+    `Fit.contrast` then compares.
     """
 
     policy: PolicySpec | Mapping[str, PolicySpec] = "uniform"
@@ -189,17 +192,25 @@ class PolicyValue(Target):
         return tuple(map(str, self.policy)) if isinstance(self.policy, Mapping) else ("policy",)
 
     def quantities(self, log: BanditLog) -> Quantities:
-        policies = self.policies(log)
-        uses = np.array([policy.uses(len(log.arms)) for policy in policies.values()])
+        """Sums over the arms that each policy uses, so that an unused arm's failure is harmless."""
+        return self._sums(log, np.array([p.uses(log) for p in self.policies(log).values()]))
+
+    def true_quantities(self, log: BanditLog) -> Quantities:
+        # A policy may use an arm in the population that it never chose in this log.
+        return self._sums(log, np.ones((len(self.term_names(log)), len(log.arms))))
+
+    def _sums(self, log: BanditLog, uses: Matrix) -> Quantities:
         sums = np.einsum("pa,pq->paq", uses, np.eye(len(uses))).reshape(len(uses), -1)
-        return Quantities([(name, "value") for name in policies], sums)
+        return Quantities([(name, "value") for name in self.term_names(log)], sums)
 
     def equations(self, log: BanditLog) -> Equations:
         policies = self.policies(log).values()
 
         def equation(arm: int, rows: Indices | slice, y: Vector) -> Equation:
-            chances = [p.logged[rows] if p.table is None else p.table[rows, arm] for p in policies]
-            return MeanEquation(np.column_stack(chances) * y[:, None])
+            probabilities = [
+                p.logged[rows] if p.table is None else p.table[rows, arm] for p in policies
+            ]
+            return MeanEquation(np.column_stack(probabilities) * y[:, None])
 
         return equation
 

@@ -9,10 +9,12 @@ from banditinf import checks
 from banditinf.catalog import Catalog
 from banditinf.environments.base import Environment
 from banditinf.errors import SettingError
-from banditinf.inference.method import Method
+from banditinf.inference.estimators.base import Estimator
+from banditinf.inference.estimators.lookup import built_in_with, default_model, make_estimator
+from banditinf.inference.intervals.lookup import INTERVALS, make_interval
+from banditinf.inference.request import require_compatible
 from banditinf.policies.base import Policy
 from banditinf.simulation.simulator import Simulator
-from banditinf.text import suggestion
 
 Config = Mapping[str, Any]
 
@@ -74,28 +76,27 @@ class Analysis:
 
     @classmethod
     def of(cls, config: Config) -> "Analysis":
+        """Read the settings. A user's own estimator is not imported here, so not checked."""
         estimator = _option(config, "estimator")
-        for key in estimator.keys() - {"name", "weights", "contextual"}:
-            raise SettingError(
-                f"unknown setting estimator.{key}. {suggestion(key, ['weights', 'contextual'])}"
-            )
-        method = _method(estimator, config, floor_decay=0.0)
-        meat = checks.choice("meat", config["meat"], ["data", "simulated"])
-        if meat == "simulated" and (method.estimator, method.interval) != ("ipwz", "sandwich"):
-            raise SettingError(
-                "meat=simulated is a form of the paper's sandwich. Use it with estimator=ipwz and "
-                "interval=sandwich."
-            )
-        return cls(
+        interval = make_interval(config["interval"], config["reward_range"])
+        analysis = cls(
             target=_option(config, "target"),
             estimator=estimator,
-            interval=method.interval,
-            model=method.model,
-            bread=method.bread,
-            meat=meat,
-            reward_range=method.reward_range,
+            interval=interval.name,
+            model=config["model"] or default_model(estimator["name"]),
+            bread=config["bread"],
+            meat=checks.choice("meat", config["meat"], ["data", "simulated"]),
+            reward_range=interval.reward_range,
             checkpoints=_checkpoints(config["checkpoints"]),
         )
+        if Catalog().is_built_in("estimator", estimator["name"]):
+            analysis.build_estimator(Catalog(), floor_decay=0.0)
+        return analysis
+
+    @property
+    def revision(self) -> int:
+        """0 at first, and higher after each correction to this analysis's results."""
+        return INTERVALS[self.interval].revision
 
     @property
     def name(self) -> str:
@@ -109,8 +110,27 @@ class Analysis:
     def as_config(self) -> dict[str, Any]:
         return dict(json.loads(json.dumps(asdict(self))))
 
-    def method(self, policy: Config) -> Method:
-        return _method(self.estimator, vars(self), policy.get("floor_decay", 0.0))
+    def build_estimator(self, catalog: Catalog, floor_decay: float) -> Estimator:
+        """The estimator, checked against the other settings. `floor_decay` is the policy's."""
+        name = self.estimator["name"]
+        # Only settings that were chosen, so that a user's own keys of these names are left alone.
+        usual = {"model": default_model(name), "bread": "weighted"}
+        options = {key: getattr(self, key) for key in usual if getattr(self, key) != usual[key]}
+        estimator = make_estimator(self.estimator, catalog, options, floor_decay=floor_decay)
+        require_compatible(estimator, make_interval(self.interval), name)
+        if self.meat == "simulated" and not (
+            estimator.allows_simulated_meat and self.interval == "sandwich"
+        ):
+            raise SettingError(
+                "meat=simulated is a form of the paper's sandwich. Use it with interval=sandwich "
+                f"and {built_in_with(lambda kind: kind.allows_simulated_meat)}."
+            )
+        if estimator.log_ratio:
+            raise SettingError(
+                f"estimator={name} estimates a log ratio, whose true value a simulation does not "
+                "compute. Use it with `analyze`, or choose another estimator."
+            )
+        return estimator
 
     def rounds(self, horizon: int) -> tuple[int, ...]:
         if self.checkpoints is None:
@@ -138,19 +158,6 @@ def _option(config: Config, group: str) -> Config:
     if not isinstance(config[group], Mapping) or "name" not in config[group]:
         raise SettingError(f"{group} must be one of its options, which `banditinf list` shows.")
     return {key: value for key, value in config[group].items() if key != "_target_"}
-
-
-def _method(estimator: Config, config: Config, floor_decay: float) -> Method:
-    return Method.of(
-        estimator["name"],
-        config["interval"],
-        config["model"],
-        config["bread"],
-        estimator.get("weights"),
-        estimator.get("contextual", True),
-        floor_decay,
-        config["reward_range"],
-    )
 
 
 def _checkpoints(value: Any) -> tuple[int, ...] | None:

@@ -7,12 +7,13 @@ from helpers import analysis, assert_covers, reference, replayed, study
 from numpy.testing import assert_allclose, assert_array_equal
 
 import banditinf as bi
-from banditinf.inference.adaptive_weights import feed, stabilizer
-from banditinf.inference.method import Method
+from banditinf.inference.estimators.aw import Aw
+from banditinf.inference.estimators.cadr import Cadr
+from banditinf.inference.estimators.shared import SharedWork
+from banditinf.inference.intervals.sandwich import Sandwich
 from banditinf.inference.outcome_models.predictions import predict
-from banditinf.inference.solutions import Request, solve
+from banditinf.inference.request import Request, solve
 from banditinf.inference.target_policies import resolve
-from banditinf.inference.value_estimators import DoublyRobust
 from banditinf.simulation.simulator import Simulator
 
 SOFTMAX = "softmax:[[1,0],[0,1]]"
@@ -81,28 +82,24 @@ def test_later_rounds_never_change_an_earlier_prediction_or_cadr_weight(model, c
         """The sums that each round's weight is made of."""
         rounds = np.arange(len(log))
         chances = simulator.replay(log, log.contexts)[rounds, rounds, log.actions]
-        log, ends = simulator.with_history(replace(log, propensities=chances)), np.array([200])
-        policy = resolve("uniform", log)
-        parts = DoublyRobust.of(log, policy, predict(log, model))
-        cadr = stabilizer(log, policy.table, parts, Method.of("cadr", model=model), ends)
-        feed(log, [cadr], ends)
+        work = SharedWork(simulator.with_history(replace(log, propensities=chances)), [200])
+        Cadr(model=model).fit_checkpoints(work, bi.PolicyValue())
+        [cadr] = work.listeners
+        work.replay()
         return cadr.weights(200)[: cut + 1]
 
     assert_allclose(moments(changed), moments(log), rtol=1e-12)
 
 
-@pytest.mark.parametrize(
-    "method",
-    [Method.of("aw"), Method.of("aw", contextual=False), Method.of("cadr", model="linear")],
-)
-def test_a_checkpoint_equals_a_log_cut_there(method):
+@pytest.mark.parametrize("estimator", [Aw(), Aw(contextual=False), Cadr(model="linear")])
+def test_a_checkpoint_equals_a_log_cut_there(estimator):
     log, _ = replayed("ridge_softmax")
-    request = Request(bi.PolicyValue(SOFTMAX), method)
+    request = Request(bi.PolicyValue(SOFTMAX), estimator, Sandwich(), "any")
     [together] = solve(log, [request], [64, 101, 200])
     for rounds, solution in zip([64, 101, 200], together, strict=True):
         [[alone]] = solve(log.head(rounds), [request], [rounds])
-        assert_allclose(solution.values, alone.values)
-        assert_allclose(solution.spread.matrix, alone.spread.matrix)
+        assert_allclose(solution.estimates.values, alone.estimates.values)
+        assert_allclose(solution.estimates.covariance, alone.estimates.covariance)
 
 
 @pytest.mark.parametrize("estimator", ["aw", "cadr"])

@@ -40,10 +40,12 @@ def inverse_propensity_over_time(log: BanditLog, periods: int = 10) -> pd.DataFr
     """Each arm's mean 1/p in equal stretches of the log, labelled by their last round."""
     ends = np.unique(np.ceil(np.linspace(0, len(log), periods + 1)[1:]).astype(int))
     means = []
-    for rounds, chances in known_propensities(log):
+    for rounds, probabilities in known_propensities(log):
         period = np.searchsorted(ends, rounds, side="right")
         # Rounds seen only because the arm was pulled stand for 1/p rounds each.
-        counts = np.ones(len(rounds)) if len(rounds) == len(log) else 1 / chances
-        totals, sizes = (np.bincount(period, w, len(ends)) for w in (counts / chances, counts))
+        counts = np.ones(len(rounds)) if len(rounds) == len(log) else 1 / probabilities
+        totals, sizes = (
+            np.bincount(period, w, len(ends)) for w in (counts / probabilities, counts)
+        )
         means.append(totals / np.where(sizes > 0, sizes, np.nan))
     return pd.DataFrame(means, pd.Index(log.arms, name="arm"), pd.Index(ends, name="t"))

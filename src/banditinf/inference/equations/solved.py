@@ -1,4 +1,4 @@
-"""Solving each arm's equation."""
+"""One arm's solved equation, or the reason that it has no solution."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -79,10 +79,10 @@ def unpulled(label: str) -> UnpulledArmError:
     )
 
 
-def problem_of(outcome: ArmSolution, label: str) -> EstimationError | None:
-    if not isinstance(outcome, SolvedEquation):
-        return outcome
-    if not outcome.indefinite:
+def problem_of(solution: ArmSolution, label: str) -> EstimationError | None:
+    if not isinstance(solution, SolvedEquation):
+        return solution
+    if not solution.indefinite:
         return None
     return IndefiniteMatrixError(
         f"in arm {label!r}, the contexts' weighted second moments minus the error covariance are "
@@ -91,8 +91,8 @@ def problem_of(outcome: ArmSolution, label: str) -> EstimationError | None:
     )
 
 
-def stacked_estimates(outcomes: Sequence[ArmSolution], size: int) -> Vector:
+def stacked_estimates(solutions: Sequence[ArmSolution], size: int) -> Vector:
     """Every arm's θ end to end, with zeros standing in for an arm that has none."""
     return np.concatenate(
-        [o.theta if isinstance(o, SolvedEquation) else np.zeros(size) for o in outcomes]
+        [o.theta if isinstance(o, SolvedEquation) else np.zeros(size) for o in solutions]
     )

@@ -7,13 +7,10 @@ positive definite, and the general estimator then decides what happens there.
 import numpy as np
 
 from banditinf.arrays import Matrix, Tensor
-from banditinf.inference.estimators.ipwz_loops import sweep
-from banditinf.inference.solutions import Request
+from banditinf.inference.estimators.ipwz_loops import fit_checkpoints
 from banditinf.inference.targets import Mean, NoisyContext, PolicyValue, Projection, Target
 from banditinf.jit import read_only, single_kernel
 from banditinf.log import BanditLog
-
-_PAPER = "ipwz", "sandwich", "weighted"
 
 
 class IpwzKernel:
@@ -27,12 +24,9 @@ class IpwzKernel:
             self.error = target.matrix(terms)
 
     @staticmethod
-    def serves(request: Request) -> bool:
-        target, method = request
+    def serves(target: Target) -> bool:
         one_value = type(target) is PolicyValue and isinstance(target.policy, str)
-        paper = (method.estimator, method.interval, method.bread) == _PAPER
-        linear = one_value or type(target) in (Mean, Projection, NoisyContext)
-        return paper and linear and method.reward_range is None
+        return one_value or type(target) in (Mean, Projection, NoisyContext)
 
     def __call__(self, log: BanditLog, checkpoints: tuple[int, ...]) -> Tensor:
         """Estimates and variances, (checkpoints, 2, arms × terms), with NaN for a marked arm."""
@@ -41,5 +35,7 @@ class IpwzKernel:
             y = self.target.policies(log)["policy"].logged * y
         columns = read_only(z), read_only(y), read_only(log.actions), read_only(log.propensities)
         out = np.empty((len(checkpoints), 2, len(log.arms), len(z)))
-        single_kernel(sweep, reorder=True)(*columns, self.error, np.array(checkpoints), out)
+        single_kernel(fit_checkpoints, reorder=True)(
+            *columns, self.error, np.array(checkpoints), out
+        )
         return out.reshape(len(checkpoints), 2, -1)

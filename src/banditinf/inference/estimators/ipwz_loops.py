@@ -13,7 +13,7 @@ from banditinf.jit import compiled
 _BLOCK = 256  # Rounds. Every checkpoint takes its turn at a block while that is in the cache.
 
 
-def sweep(
+def fit_checkpoints(
     z: Matrix,
     y: Vector,
     actions: Indices,

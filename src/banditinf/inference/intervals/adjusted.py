@@ -13,12 +13,37 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from banditinf.arrays import Indices, Matrix, Vector
+from banditinf.inference.distributions import Intervals, Normal, SamplingDistribution
+from banditinf.inference.equations.sandwich import arms_are_independent, by_unit, sandwich
 from banditinf.inference.equations.solved import ArmSolution, SolvedEquation
-from banditinf.inference.intervals.base import Intervals, Normal, SamplingDistribution
-from banditinf.inference.intervals.sandwich import arms_are_independent, by_unit, sandwich
+from banditinf.inference.estimates import LabelledEstimates
+from banditinf.inference.intervals.base import Interval, Solution
 from banditinf.inference.linalg import Combinations, dense
+from banditinf.inference.targets import Target
+from banditinf.log import BanditLog
 
 MAX_LEVERAGE = 0.99
+
+
+@dataclass(frozen=True)
+class Adjusted(Interval):
+    """The small-sample interval, from the solved equations or an estimator's own correction."""
+
+    name = "adjusted"
+    needs = "equations"
+    needs_in_words = "corrects the sandwich of an estimating equation"
+    corrects_small_samples = True
+
+    def apply(self, estimates: LabelledEstimates, log: BanditLog, target: Target) -> Solution:
+        if estimates.small_sample is not None:
+            return Solution(estimates, estimates.small_sample())
+        size, plain = (
+            len(estimates.values) // len(estimates.equations),
+            Normal(estimates.covariance),
+        )
+        return Solution(
+            estimates, AdjustedDistribution(estimates.equations, size, log.clusters, plain)
+        )
 
 
 @dataclass(frozen=True)
@@ -57,8 +82,8 @@ class AdjustedIntervals(Intervals):
 
 
 @dataclass(frozen=True)
-class Adjusted(SamplingDistribution):
-    outcomes: Sequence[ArmSolution]
+class AdjustedDistribution(SamplingDistribution):
+    solutions: Sequence[ArmSolution]
     size: int
     clusters: Indices | None
     plain: Normal
@@ -74,12 +99,12 @@ class Adjusted(SamplingDistribution):
 
     @cached_property
     def _influences(self) -> dict[int, Matrix]:
-        roots = (root for root in self.outcomes if isinstance(root, SolvedEquation))
+        roots = (root for root in self.solutions if isinstance(root, SolvedEquation))
         return {id(root): _without_leverage(root, self.clusters) for root in roots}
 
     @cached_property
     def _inflated(self) -> Normal:
-        return sandwich(self.outcomes, self.size, self.clusters, lambda r: self._influences[id(r)])
+        return sandwich(self.solutions, self.size, self.clusters, lambda r: self._influences[id(r)])
 
     def _shape(self, combination: Vector) -> tuple[float, float, float, float]:
         """One combination's variance, degrees of freedom, skewness and drift."""
@@ -88,12 +113,12 @@ class Adjusted(SamplingDistribution):
         by_arm = combination.reshape(-1, self.size)
         pieces = []
         for arm in np.flatnonzero(by_arm.any(axis=1)).tolist():
-            if isinstance(root := self.outcomes[arm], SolvedEquation):
+            if isinstance(root := self.solutions[arm], SolvedEquation):
                 pieces.append(self._piece(root, by_arm[arm], direction[arm]))
         total = by_arm.ravel() @ direction.ravel()
         if not pieces or total <= 0:
             return 0.0, 1.0, 0.0, 0.0
-        independent = arms_are_independent(self.outcomes, self.clusters)
+        independent = arms_are_independent(self.solutions, self.clusters)
         influence, share, expected = (np.vstack(pieces) if independent else np.sum(pieces, 0)).T
         variance = influence @ influence
         lost = self.size * len(pieces) if independent else 1

@@ -1,57 +1,51 @@
-"""What every kind of interval offers, and the normal one."""
+"""The contract of an interval."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
-import numpy as np
-from scipy.special import ndtr, ndtri
-
-from banditinf.arrays import Matrix, Vector
-from banditinf.inference.linalg import Combinations, dense
-
-
-@dataclass(frozen=True)
-class Intervals:
-    """Normal intervals for some quantities, at any level."""
-
-    estimates: Vector
-    std_errors: Vector
-
-    @property
-    def df(self) -> Vector:
-        return np.full(self.estimates.shape, np.inf)
-
-    def bounds(self, level: float) -> tuple[Vector, Vector]:
-        reach = ndtri(0.5 + level / 2) * self.std_errors
-        return self.estimates - reach, self.estimates + reach
-
-    def p_values(self) -> Vector:
-        """Two-sided, for a true value of 0. NaN where there is no variance to judge by."""
-        return np.asarray(2 * ndtr(-np.abs(self.z_scores)))
-
-    @property
-    def z_scores(self) -> Vector:
-        return self.estimates / np.where(self.std_errors > 0, self.std_errors, np.nan)
+from banditinf.inference.distributions import SamplingDistribution
+from banditinf.inference.estimates import LabelledEstimates
+from banditinf.inference.targets import Target, require_rewards_within
+from banditinf.log import BanditLog
 
 
-class SamplingDistribution(ABC):
-    """The sampling error of all the parameters together."""
+class Solution(NamedTuple):
+    """Estimates, with the sampling distribution that an interval gives them."""
 
-    @abstractmethod
-    def covariance(self, combinations: Combinations) -> Matrix: ...
-
-    @abstractmethod
-    def intervals(self, estimates: Vector, combinations: Combinations) -> Intervals: ...
+    estimates: LabelledEstimates
+    distribution: SamplingDistribution
 
 
 @dataclass(frozen=True)
-class Normal(SamplingDistribution):
-    matrix: Combinations
-    """The parameters' covariance, dense or sparse."""
+class Interval(ABC):
+    """A way to turn estimates into intervals, whichever estimator made them.
 
-    def covariance(self, combinations: Combinations) -> Matrix:
-        return dense(combinations @ self.matrix @ combinations.T)
+    Args:
+        reward_range: Bounds on the rewards that are known in advance, if any were given.
+    """
 
-    def intervals(self, estimates: Vector, combinations: Combinations) -> Intervals:
-        variances = ((combinations @ self.matrix) * combinations).sum(axis=1)
-        return Intervals(estimates, np.sqrt(np.maximum(variances, 0)))
+    reward_range: tuple[float, float] | None = None
+
+    name: ClassVar[str]
+    needs: ClassVar[str]
+    """What it takes from an estimator: one of the words of `Estimator.provides`."""
+    needs_in_words: ClassVar[str]
+    """The same, for the message that refuses an estimator."""
+    revision: ClassVar[int] = 0
+    """Raised when a correction changes its results, so that stored ones are computed again."""
+
+    needs_time_order: ClassVar[bool] = False
+    allows_clusters: ClassVar[bool] = True
+    assumes_stable_policy: ClassVar[bool] = True
+    assumes_constant_means: ClassVar[bool] = False
+    corrects_small_samples: ClassVar[bool] = False
+
+    def check(self, target: Target, log: BanditLog) -> None:
+        """Raise a `BanditError` if this interval's assumptions fail for `target` on `log`."""
+        if self.reward_range is not None:
+            require_rewards_within(log, *self.reward_range, "the declared reward range")
+
+    @abstractmethod
+    def apply(self, estimates: LabelledEstimates, log: BanditLog, target: Target) -> Solution:
+        """Give `estimates`, which came from `log`, their sampling distribution."""

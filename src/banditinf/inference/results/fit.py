@@ -12,17 +12,16 @@ from numpy.typing import ArrayLike
 from banditinf import checks
 from banditinf.arrays import Matrix, Vector
 from banditinf.errors import SettingError
-from banditinf.inference import quantities as contrasts
-from banditinf.inference.diagnostics.warnings import doubts
+from banditinf.inference.diagnostics.warnings import find_warnings
 from banditinf.inference.diagnostics.weights import arm_diagnostics
-from banditinf.inference.intervals.anytime import Anytime
-from banditinf.inference.intervals.base import Intervals
-from banditinf.inference.linalg import dense, identity
+from banditinf.inference.distributions import Intervals
+from banditinf.inference.intervals.base import Solution
+from banditinf.inference.linalg import dense
+from banditinf.inference.quantities import Quantities, against, arms_of, differences, with_contrasts
+from banditinf.inference.request import Request
 from banditinf.inference.results import joint
 from banditinf.inference.results.joint import WaldTest
 from banditinf.inference.results.summary import Summary, heading
-from banditinf.inference.solutions import Request, Solution
-from banditinf.inference.targets import Quantities
 from banditinf.log import BanditLog
 from banditinf.tables.labels import find_label
 
@@ -59,10 +58,15 @@ class Fit:
         """For each arm: pulls, effective sample size, the largest weight's share, and more."""
         return arm_diagnostics(self._log)
 
-    @cached_property
+    @property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons to doubt these results, in plain words."""
-        return tuple(doubts(self._log, self._request, self._solution))
+        """Reasons to doubt these results, in plain words, with the gravest first."""
+        return tuple(message for _, message in self._warnings)
+
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """A stable code for each sentence of `warnings`. docs/warnings.md lists them."""
+        return tuple(code for code, _ in self._warnings)
 
     def conf_int(self, level: float = 0.95, *, simultaneous: bool = False) -> pd.DataFrame:
         """`ci_low` and `ci_high`. If `simultaneous`, all the intervals hold at once."""
@@ -105,13 +109,13 @@ class Fit:
     def contrast(self, arm: object, baseline: object) -> "Fit":
         """`arm` minus `baseline`, term by term. For several target policies, give their names."""
         pair = self._arm(arm), self._arm(baseline)
-        return self._combine(contrasts.differences(self._own_quantities, [pair]))
+        return self._combine(differences(self._own_quantities, [pair]))
 
     def against(self, baseline: object, *, keep_arms: bool = False) -> "Fit":
         """Every other arm minus `baseline`. With `keep_arms`, after the arms themselves."""
-        if len(contrasts.arms_of(self._quantities)) < 2:
+        if len(arms_of(self._quantities)) < 2:
             raise SettingError("a baseline needs several arms, or several target policies.")
-        choose = contrasts.with_contrasts if keep_arms else contrasts.against
+        choose = with_contrasts if keep_arms else against
         return self._combine(choose(self._own_quantities, self._arm(baseline)))
 
     def linear(
@@ -159,11 +163,11 @@ class Fit:
             return self.linear(weights).wald_test(value=value)
         combinations = self._quantities.combinations
         rank = int(np.linalg.matrix_rank(dense(combinations @ combinations.T), hermitian=True))
-        differences = self._estimates - np.asarray(value, float)
-        if len(differences) == 1 and self._covariance[0, 0] > 0:
-            [p_value] = replace(self._intervals, estimates=differences).p_values()
-            return WaldTest(float(differences[0] ** 2 / self._covariance[0, 0]), 1, float(p_value))
-        return joint.wald(differences, self._covariance, rank, float(self._intervals.df.min()))
+        gaps = self._estimates - np.asarray(value, float)
+        if len(gaps) == 1 and self._covariance[0, 0] > 0:
+            [p_value] = replace(self._intervals, estimates=gaps).p_values()
+            return WaldTest(float(gaps[0] ** 2 / self._covariance[0, 0]), 1, float(p_value))
+        return joint.wald(gaps, self._covariance, rank, float(self._intervals.df.min()))
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -173,11 +177,15 @@ class Fit:
 
     def _bounds(self, level: float, simultaneous: bool) -> tuple[Vector, Vector]:
         level = checks.fraction("level", level)
-        if simultaneous and isinstance(self._solution.spread, Anytime):
+        if simultaneous and not self._solution.distribution.has_covariance:
             level = 1 - (1 - level) / len(self._estimates)
         elif simultaneous:
             level = joint.simultaneous_level(level, self._covariance)
         return self._intervals.bounds(level)
+
+    @cached_property
+    def _warnings(self) -> list[tuple[str, str]]:
+        return find_warnings(self._log, self._request, self._solution)
 
     @cached_property
     def _index(self) -> pd.MultiIndex:
@@ -185,15 +193,15 @@ class Fit:
 
     @cached_property
     def _intervals(self) -> Intervals:
-        return self._solution.spread.intervals(self._estimates, self._quantities.combinations)
+        return self._solution.distribution.intervals(self._estimates, self._quantities.combinations)
 
     @cached_property
     def _covariance(self) -> Matrix:
-        return self._solution.spread.covariance(self._quantities.combinations)
+        return self._solution.distribution.covariance(self._quantities.combinations)
 
     @property
     def _own_quantities(self) -> Quantities:
-        return Quantities(self._quantities.labels, identity(len(self._estimates)))
+        return Quantities.own(self._quantities.labels)
 
     def _combine(self, quantities: Quantities) -> "Fit":
         """Combinations of this fit's own quantities."""
@@ -205,7 +213,7 @@ class Fit:
         )
 
     def _arm(self, label: object) -> str:
-        arms = contrasts.arms_of(self._quantities)
+        arms = arms_of(self._quantities)
         return arms[find_label(label, arms)]
 
     def _term(self, label: object) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from banditinf.inference.solutions import Request
+from banditinf.inference.request import Request
 from banditinf.log import BanditLog
 from banditinf.text import counted, printable
 
@@ -29,12 +29,11 @@ class Summary:
 
 
 def heading(log: BanditLog, request: Request, level: float) -> str:
-    target, method = request
-    model = "" if method.model == "zero" else f" with a {method.model} model"
+    rows = counted(len(log), "trial" if log.from_counts else "row")
     clusters = "" if log.clusters is None else f" in {counted(log.clusters.max() + 1, 'cluster')}"
     return (
-        f"{target.name} by {method.estimator}{model}, from {counted(len(log), 'row')}{clusters}; "
-        f"{100 * level:g}% {method.interval} intervals"
+        f"{request.estimator.describe(request.target, request.name)}, from {rows}{clusters}; "
+        f"{100 * level:g}% {request.interval.name} intervals"
     )
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from banditinf.arrays import Matrix
 from banditinf.catalog import Catalog
 from banditinf.environments.base import Environment
-from banditinf.inference.estimators.ipwz_kernel import IpwzKernel
-from banditinf.inference.method import REPLAYING
-from banditinf.inference.quantities import arms_of, with_contrasts
-from banditinf.inference.solutions import Request
-from banditinf.inference.targets import Quantities, Target
+from banditinf.inference.estimators.base import Kernel
+from banditinf.inference.intervals.lookup import make_interval
+from banditinf.inference.intervals.sandwich import Sandwich
+from banditinf.inference.quantities import Quantities, arms_of, with_contrasts
+from banditinf.inference.request import Request
+from banditinf.inference.targets import Target
 from banditinf.log import BanditLog
 from banditinf.policies.base import Policy
 from banditinf.simulation.simulator import generator
@@ -36,7 +37,7 @@ class BoundAnalysis:
     sample: BanditLog
 
     def __post_init__(self) -> None:
-        self.request.method.check(self.request.target, self.sample)
+        self.request.check(self.sample)
         self.request.target.quantities(self.sample)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
@@ -69,30 +70,35 @@ class BoundAnalysis:
     def request(self) -> Request:
         offered = {"error_covariance": self.error_covariance}
         target = self.catalog.build("target", self.analysis.target, Target, **offered)
-        return Request(target, self.analysis.method(self.policy))
+        estimator = self.analysis.build_estimator(self.catalog, self.policy.get("floor_decay", 0.0))
+        interval = make_interval(self.analysis.interval, self.analysis.reward_range)
+        return Request(target, estimator, interval, self.analysis.estimator["name"])
 
-    @cached_property
+    @property
     def labels(self) -> list[tuple[str, str]]:
-        return reported(self.request.target.quantities(self.sample)).labels
+        """The arm and the term of each reported row."""
+        return self._quantities.labels
 
-    @cached_property
+    @property
     def combinations(self) -> Any:
         """From every arm's parameters to the rows of `labels`."""
-        combinations = reported(self.request.target.quantities(self.sample)).combinations
-        # A policy's value sums over all arms, even those that it never chose in the sample.
-        return np.ones(combinations.shape) if self.labels == [("policy", "value")] else combinations
+        return self._quantities.combinations
 
     @cached_property
-    def sweep(self) -> IpwzKernel:
-        return IpwzKernel(self.request.target, self.sample.terms)
-
-    @cached_property
-    def is_quick(self) -> bool:
-        return IpwzKernel.serves(self.request) and self.analysis.meat == "data"
+    def kernel(self) -> Kernel | None:
+        """A compiled shortcut, if there is one. It gives the plain sandwich, and checks nothing."""
+        if self.request.interval != Sandwich() or self.analysis.meat != "data":
+            return None
+        return self.request.estimator.kernel(self.request.target, self.sample.terms)
 
     @property
     def needs_simulator(self) -> bool:
-        return self.request.method.estimator in REPLAYING or self.analysis.meat == "simulated"
+        return self.request.estimator.needs_history or self.analysis.meat == "simulated"
+
+    @cached_property
+    def _quantities(self) -> Quantities:
+        return reported(self.request.estimator.quantities(self.request.target, self.sample))
 
     def truth(self, parameters: Matrix) -> Matrix:
+        """The true value of each row, given every arm's true parameters."""
         return np.asarray(self.combinations @ np.ravel(parameters))

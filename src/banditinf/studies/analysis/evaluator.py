@@ -1,14 +1,16 @@
 """Applying analyses to simulated logs."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from banditinf.arrays import Tensor
-from banditinf.inference.intervals.base import Intervals
-from banditinf.inference.solutions import Solution, solve
+from banditinf.inference.distributions import Intervals
+from banditinf.inference.estimators.validation import EstimatorFaultError
+from banditinf.inference.intervals.base import Solution
+from banditinf.inference.request import solve
 from banditinf.log import BanditLog
 from banditinf.simulation.loops import runs_compiled
 from banditinf.simulation.simulator import Simulator, generator
@@ -19,7 +21,9 @@ from banditinf.studies.analysis.simulated_meat import with_simulated_meat
 
 @dataclass(frozen=True)
 class Evaluator:
-    questions: Sequence[BoundAnalysis]
+    """Applies several analyses to each replication's log, at the same checkpoints."""
+
+    analyses: Sequence[BoundAnalysis]
     checkpoints: tuple[int, ...]
     seed: int
     simulator: Simulator | None
@@ -27,36 +31,35 @@ class Evaluator:
 
     @property
     def needs_gil(self) -> bool:
+        """Whether most of the work is in Python, so that threads would gain nothing."""
         plain_policy = self.simulator is not None and not runs_compiled(self.simulator.policy)
-        return plain_policy or not all(question.is_quick for question in self.questions)
+        return plain_policy or any(bound.kernel is None for bound in self.analyses)
 
     def __call__(self, replications: range, logs: Iterable[BanditLog]) -> list[ReplicationResults]:
-        """A batch for each question. `logs` are taken one at a time, and not kept."""
-        cells = len(replications), len(self.checkpoints)
-        batches = [
-            ReplicationResults.blank((*cells, len(q.labels)), len(self.levels))
-            for q in self.questions
+        """The results of each analysis. `logs` are taken one at a time, and not kept."""
+        cells, levels = (len(replications), len(self.checkpoints)), len(self.levels)
+        pairs = [
+            (a, ReplicationResults.blank((*cells, len(a.labels)), levels)) for a in self.analyses
         ]
-        pairs = list(zip(self.questions, batches, strict=True))
-        quick = [(q, batch, list[Tensor]()) for q, batch in pairs if q.is_quick]
-        slow = [(q, batch) for q, batch in pairs if not q.is_quick]
+        compiled = [(a, a.kernel, results, list[Tensor]()) for a, results in pairs if a.kernel]
+        general = [(bound, results) for bound, results in pairs if not bound.kernel]
         for row, (replication, log) in enumerate(zip(replications, logs, strict=True)):
-            for question, batch, swept in quick:
-                swept.append(question.sweep(log, self.checkpoints))
-                if not np.isfinite(swept[-1].sum()):
-                    self._solve_marked(question, log, swept[-1], batch, row)
-            solved = self._solve([question for question, _ in slow], log, replication)
-            for (_, batch), solutions in zip(slow, solved, strict=True):
+            for bound, kernel, results, fits in compiled:
+                fits.append(kernel(log, self.checkpoints))
+                if not np.isfinite(fits[-1].sum()):
+                    self._solve_gaps(bound, log, fits[-1], results, row)
+            solved = self._solve([bound for bound, _ in general], log, replication)
+            for (_, results), solutions in zip(general, solved, strict=True):
                 for column, solution in enumerate(solutions):
-                    batch.record((row, column), solution, self.levels)
-        for question, batch, swept in quick:
-            self._store_sweeps(question, np.array(swept), batch)
-        return batches
+                    results.record((row, column), solution, self.levels)
+        for bound, _, results, fits in compiled:
+            self._store_compiled(bound, np.array(fits), results)
+        return [results for _, results in pairs]
 
     def observe(
         self, measure: Callable[[BanditLog], Any], replications: range
     ) -> tuple[list[ReplicationResults], Tensor]:
-        """Simulate the logs. Returns their batches, and `measure` of each."""
+        """Simulate the logs. Returns the results of each analysis, and `measure` of each log."""
         simulator, measured = self.simulator, []
         assert simulator
 
@@ -68,45 +71,51 @@ class Evaluator:
 
         return self(replications, logs()), np.array(measured)
 
-    def _solve_marked(
+    def _solve_gaps(
         self,
-        question: BoundAnalysis,
+        bound: BoundAnalysis,
         log: BanditLog,
-        swept: Tensor,
-        batch: ReplicationResults,
+        fits: Tensor,
+        results: ReplicationResults,
         row: int,
     ) -> None:
-        """Ask the general estimator about the checkpoints that the shortcut left to it."""
-        columns = np.flatnonzero(~np.isfinite(swept).all(axis=(1, 2))).tolist()
-        [solutions] = solve(log, [question.request], [self.checkpoints[c] for c in columns])
+        """Ask the general estimator about the checkpoints that the kernel left as NaN."""
+        columns = np.flatnonzero(~np.isfinite(fits).all(axis=(1, 2))).tolist()
+        [solutions] = solve(log, [bound.request], [self.checkpoints[c] for c in columns])
         for column, solution in zip(columns, solutions, strict=True):
-            batch.record((row, column), solution, self.levels)
+            results.record((row, column), solution, self.levels)
 
-    def _store_sweeps(
-        self, question: BoundAnalysis, swept: Tensor, batch: ReplicationResults
+    def _store_compiled(
+        self, bound: BoundAnalysis, fits: Tensor, results: ReplicationResults
     ) -> None:
-        sound, rows = np.isfinite(swept).all(axis=(2, 3)), question.combinations
-        estimates, variances = swept[sound].transpose(1, 2, 0)
+        sound, rows = np.isfinite(fits).all(axis=(2, 3)), bound.combinations
+        estimates, variances = fits[sound].transpose(1, 2, 0)
         # No row involves two terms of one arm, and arms are independent.
         intervals = Intervals((rows @ estimates).T, np.sqrt((rows * rows) @ variances).T)
-        batch.store(sound, intervals, self.levels)
+        results.store(sound, intervals, self.levels)
 
     def _solve(
-        self, questions: Sequence[BoundAnalysis], log: BanditLog, replication: int
+        self, analyses: Sequence[BoundAnalysis], log: BanditLog, replication: int
     ) -> Iterable[list[Solution]]:
-        if not questions:
+        if not analyses:
             return
         log, simulator = log.head(self.checkpoints[-1]), self.simulator
         log = simulator.with_history(log) if simulator else log
         # Equal targets become one object, so that estimators can share their work on it.
-        targets = {str(q.analysis.target): q.request.target for q in questions}
-        requests = [q.request._replace(target=targets[str(q.analysis.target)]) for q in questions]
-        for target, method in requests:
-            method.check(target, log)
-        solved = solve(log, requests, self.checkpoints)
-        for question, solutions in zip(questions, solved, strict=True):
-            if simulator and question.analysis.meat == "simulated":
-                rng, target = generator(self.seed, replication, stream=1), question.request.target
-                yield with_simulated_meat(solutions, target, log, self.checkpoints, simulator, rng)
-            else:
-                yield solutions
+        targets = {str(a.analysis.target): a.request.target for a in analyses}
+        requests = [replace(a.request, target=targets[str(a.analysis.target)]) for a in analyses]
+        for request in requests:
+            request.check(log)
+        try:
+            for bound, solutions in zip(
+                analyses, solve(log, requests, self.checkpoints), strict=True
+            ):
+                if simulator and bound.analysis.meat == "simulated":
+                    rng, target = generator(self.seed, replication, stream=1), bound.request.target
+                    yield with_simulated_meat(
+                        solutions, target, log, self.checkpoints, simulator, rng
+                    )
+                else:
+                    yield solutions
+        except EstimatorFaultError as fault:
+            raise EstimatorFaultError(f"in replication {replication}, {fault}") from fault.__cause__

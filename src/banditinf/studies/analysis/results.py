@@ -7,8 +7,8 @@ import numpy as np
 
 from banditinf.arrays import Tensor, Vector
 from banditinf.errors import IndefiniteMatrixError
-from banditinf.inference.intervals.base import Intervals
-from banditinf.inference.solutions import Solution
+from banditinf.inference.distributions import Intervals
+from banditinf.inference.intervals.base import Solution
 from banditinf.studies.analysis.bound import reported
 
 LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
@@ -31,8 +31,8 @@ class ReplicationResults(NamedTuple):
         return cls(estimates, std_errors, df, lows, highs, np.full(shape, None))
 
     @classmethod
-    def join(cls, batches: Sequence["ReplicationResults"]) -> "ReplicationResults":
-        return cls(*(np.concatenate(parts, axis=-3) for parts in zip(*batches, strict=True)))
+    def join(cls, parts: Sequence["ReplicationResults"]) -> "ReplicationResults":
+        return cls(*(np.concatenate(arrays, axis=-3) for arrays in zip(*parts, strict=True)))
 
     def covers(self, truth: Vector | float) -> Any:
         """A comparison with NaN is false, so a replication with no estimate is a miss."""
@@ -47,10 +47,10 @@ class ReplicationResults(NamedTuple):
             low[where], high[where] = intervals.bounds(level)
 
     def record(self, where: tuple[int, int], solution: Solution, levels: Sequence[float]) -> None:
-        combinations = reported(solution.quantities).combinations
-        estimates = combinations @ solution.values
-        self.store(where, solution.spread.intervals(estimates, combinations), levels)
-        for row, problem in enumerate(solution.problems_of(combinations)):
+        combinations = reported(solution.estimates.quantities).combinations
+        estimates = combinations @ solution.estimates.values
+        self.store(where, solution.distribution.intervals(estimates, combinations), levels)
+        for row, problem in enumerate(solution.estimates.problems_of(combinations)):
             if problem is None:
                 continue
             self.reasons[*where, row] = problem.reason

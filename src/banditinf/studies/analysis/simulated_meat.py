@@ -1,15 +1,14 @@
 """`meat=simulated`: the variance behind the paper's HeartSteps figures."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from banditinf.inference.distributions import Normal
 from banditinf.inference.equations.base import ALL
 from banditinf.inference.equations.solved import SolvedEquation
-from banditinf.inference.intervals.base import Normal
+from banditinf.inference.intervals.base import Solution
 from banditinf.inference.linalg import block_diagonal
-from banditinf.inference.solutions import Solution
 from banditinf.inference.targets import Target
 from banditinf.log import BanditLog
 from banditinf.simulation.simulator import Simulator
@@ -27,7 +26,7 @@ def with_simulated_meat(
 ) -> list[Solution]:
     """M = t × the mean of gg' / π_t(a | x) over fresh rounds, under the policy of round t."""
     contexts, outcomes = simulator.environment.checked_draw(rng, FRESH_DRAWS)
-    chances = simulator.replay(log, contexts, np.array(checkpoints) - 1)
+    probabilities = simulator.replay(log, contexts, np.array(checkpoints) - 1)
     fresh = BanditLog(
         contexts=contexts,
         terms=log.terms,
@@ -38,11 +37,11 @@ def with_simulated_meat(
     )
     equations = [target.equations(fresh)(arm, ALL, y) for arm, y in enumerate(outcomes.T)]
     size, changed = len(target.term_names(log)), []
-    for solution, rounds, policy in zip(solutions, checkpoints, chances, strict=True):
+    for solution, rounds, policy in zip(solutions, checkpoints, probabilities, strict=True):
         blocks = np.zeros((len(log.arms), size, size))
-        for arm, root in enumerate(solution.outcomes):
+        for arm, root in enumerate(solution.estimates.equations):
             if isinstance(root, SolvedEquation):
                 influence = equations[arm].scores(root.theta) @ root.inverse.T
                 blocks[arm] = (influence.T / policy[:, arm]) @ influence * rounds / FRESH_DRAWS
-        changed.append(replace(solution, spread=Normal(block_diagonal(list(blocks)))))
+        changed.append(solution._replace(distribution=Normal(block_diagonal(list(blocks)))))
     return changed

@@ -22,8 +22,8 @@ class Block:
         self.live = slice(int(np.count_nonzero(upto[:, rows.start] == 0)), None)
         self.rows, self.upto, self.actions = rows, upto[self.live], log.actions[rows]
         self.own = np.arange(len(self.actions))
-        self.chances = read_only(_chances(log, rows).T)  # (K, n, T)
-        logged = self.chances[self.actions, self.own, rows.start + self.own]
+        self.probabilities = read_only(_probabilities(log, rows).T)  # (K, n, T)
+        logged = self.probabilities[self.actions, self.own, rows.start + self.own]
         if not np.abs(logged / log.propensities[rows] - 1).max() < 1e-3:
             raise SettingError(
                 "the policy's history does not reproduce the logged propensities, so it is not "
@@ -37,39 +37,39 @@ class Block:
         Also its sums over t, up to each live checkpoint.
         """
         if (id(table), power) not in self._variances:
-            values, squares = np.empty(self.chances.shape[1:]), table[self.rows].T ** 2
-            single_kernel(_fill_variances)(self.chances, read_only(squares), power, values)
+            values, squares = np.empty(self.probabilities.shape[1:]), table[self.rows].T ** 2
+            single_kernel(_fill_variances)(self.probabilities, read_only(squares), power, values)
             self._variances[id(table), power] = values, self.upto @ values.T
         return self._variances[id(table), power]
 
     @cached_property
-    def later_chances(self) -> tuple[Matrix, Matrix]:
+    def later_probabilities(self) -> tuple[Matrix, Matrix]:
         """e_t(x_s, A_s) and its inverse, for t from the block's first round on; 0 unless s < t."""
-        chances = self.chances[self.actions, self.own, self.rows.start :]
-        inverses, too_early = 1 / chances, np.tril_indices(len(self.own))
-        chances[too_early] = inverses[too_early] = 0
-        return chances, inverses
+        probabilities = self.probabilities[self.actions, self.own, self.rows.start :]
+        inverses, too_early = 1 / probabilities, np.tril_indices(len(self.own))
+        probabilities[too_early] = inverses[too_early] = 0
+        return probabilities, inverses
 
 
-def _chances(log: BanditLog, rows: slice) -> Tensor:
+def _probabilities(log: BanditLog, rows: slice) -> Tensor:
     shape = len(log), len(log.actions[rows]), len(log.arms)
     if log.context_free and log.probabilities is not None:
         return np.broadcast_to(log.probabilities[:, None], shape)
     assert log.history is not None
-    chances = np.asarray(log.history(log.contexts[rows]), float)
-    if chances.shape != shape or not chances.min() > 0:
+    probabilities = np.asarray(log.history(log.contexts[rows]), float)
+    if probabilities.shape != shape or not probabilities.min() > 0:
         raise SettingError(
             f"the policy's history must give probabilities above 0, of shape {shape} for "
             f"{shape[1]} contexts. Give the policy a floor."
         )
-    return chances
+    return probabilities
 
 
-def _fill_variances(chances: Tensor, squares: Matrix, power: float, out: Matrix) -> None:
-    arms, size, rounds = chances.shape
+def _fill_variances(probabilities: Tensor, squares: Matrix, power: float, out: Matrix) -> None:
+    arms, size, rounds = probabilities.shape
     for s in range(size):
-        # Divisions are most of the time, so the first two arms share one with the power.
-        first, second = chances[0, s], chances[1, s]
+        # Division is slow, so compute 1 / (a/p + b/q) as pq / (aq + bp).
+        first, second = probabilities[0, s], probabilities[1, s]
         a, b = squares[0, s], squares[1, s]
         if arms == 2 and power < 0:
             for t in range(rounds):
@@ -80,7 +80,7 @@ def _fill_variances(chances: Tensor, squares: Matrix, power: float, out: Matrix)
             for arm in range(2, arms):
                 square = squares[arm, s]
                 for t in range(rounds):
-                    out[s, t] += square / chances[arm, s, t]
+                    out[s, t] += square / probabilities[arm, s, t]
             for t in range(rounds if power < 0 else 0):
                 out[s, t] = 1.0 / out[s, t]
         for t in range(rounds if power == -0.5 else 0):
