@@ -67,16 +67,22 @@ def mabwiser(environment: bi.Environment, rounds: int) -> None:
 def draw_and_write(
     environment: bi.Environment, rounds: int, replications: int, folder: str
 ) -> None:
-    """A log's random numbers and a file of its size, with no policy."""
+    """A log's random numbers and a file of its size: no policy, checks, checksum or renaming."""
     Path(folder).mkdir()
     whole = np.arange(rounds, dtype=np.int32)
+    plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    schema = None
     for replication in range(replications):
         rng = generator(0, replication)
         (contexts, outcomes), uniforms = environment.draw(rng, rounds), rng.random(rounds)
         columns = [whole, *contexts.T, whole, uniforms, uniforms, *outcomes.T]
-        table = pa.table({f"c{j}": column for j, column in enumerate(columns)})
-        plain = {"compression": "none", "use_dictionary": False, "write_page_checksum": True}
-        pq.write_table(table, f"{folder}/{replication}.parquet", **plain)
+        schema = schema or pa.schema(
+            pa.field(f"c{j}", pa.from_numpy_dtype(column.dtype), nullable=False)
+            for j, column in enumerate(columns)
+        )
+        table = pa.Table.from_arrays(columns, schema=schema)
+        with pa.OSFile(f"{folder}/{replication}.parquet", "wb") as file:
+            pq.write_table(table, file, store_schema=False, **plain)
 
 
 def dense_aw(log: bi.BanditLog) -> tuple[float, float]:
@@ -86,8 +92,8 @@ def dense_aw(log: bi.BanditLog) -> tuple[float, float]:
     moments = np.einsum("ta,ti,t->tai", pulled, x, log.rewards)[..., None]
     earlier = np.eye(x.shape[1]) + grams.cumsum(axis=0) - grams, moments.cumsum(axis=0) - moments
     odds = np.exp(np.einsum("tai,si->ats", np.linalg.solve(*earlier)[..., 0], x, order="C"))
-    chances = (odds / odds.sum(axis=0)).clip(0.05, 0.95)
-    weights = 1 / np.sqrt((0.25 / chances).sum(axis=0))
+    probabilities = (odds / odds.sum(axis=0)).clip(0.05, 0.95)
+    weights = 1 / np.sqrt((0.25 / probabilities).sum(axis=0))
     weights /= weights.sum(axis=0)
     terms = np.diag(weights) * 0.5 * log.rewards / log.propensities
     return terms.sum(), np.linalg.norm(terms - weights @ terms)
@@ -113,8 +119,8 @@ def delicatessen(frame: pd.DataFrame, context: list[str]) -> None:
         ).estimate()
 
 
-def vw_width(log: bi.BanditLog, target_chances: np.ndarray) -> float:
+def vw_width(log: bi.BanditLog, target_probabilities: np.ndarray) -> float:
     sequence = cs.Interval()
-    for row in np.c_[log.propensities, log.rewards, target_chances].tolist():
+    for row in np.c_[log.propensities, log.rewards, target_probabilities].tolist():
         sequence.add_example(*row)
     return float(np.ptp(sequence.get(0.05)))
