@@ -21,7 +21,7 @@ from banditinf.inference.targets import (
     Target,
 )
 from banditinf.log import BanditLog
-from banditinf.tables.delimited import decode
+from banditinf.tables.formats.encodings import decode
 
 _OPTIONS = ["model", "bread", "weights", "contextual", "floor_decay", "numerator"]
 Settings = dict[str, dict[str, Any]]

@@ -80,6 +80,7 @@ def _labelled_numbers(column: Column) -> tuple[Vector, Mask]:
     values = pd.to_numeric([codes.get(level, level) for level in levels], errors="coerce")
     values, is_text = values.astype(float), np.isnan(values.astype(float))
     is_label, words = levels.isin(list(codes)), pd.Series(levels.astype(str)).str.lower()
+    words = words.str.replace(r"^(yes|no) \(-?\d+\)$", r"\1", regex=True)  # A label used twice
     try:
         said, unsaid = _written_numbers(Column(column.name, words, "."))
     except DataError:

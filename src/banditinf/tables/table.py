@@ -109,7 +109,7 @@ class Table:
         """The column as its author saw it, with the declared missing values blanked."""
         values, attrs = self.frame.iloc[:, self.position(name)], self.frame.attrs
         values.attrs = {}  # Or pandas would copy them at every step.
-        values = _widened(values if self.rows is None else values.iloc[self.rows])
+        values = widened(values if self.rows is None else values.iloc[self.rows])
         is_categorical = isinstance(values.dtype, pd.CategoricalDtype)
         codes = attrs.get("label_codes", {}).get(values.name, {}) if is_categorical else {}
         column = Column(
@@ -118,12 +118,12 @@ class Table:
         return _without_codes(column, self.missing) if self.missing else column
 
 
-def _widened(values: pd.Series) -> pd.Series:
+def widened(values: pd.Series) -> pd.Series:
     """Short floats as the decimals that they print as: a 32-bit 0.2 is 0.2, not 0.200000003."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         levels = values.cat.categories
         if levels.dtype.kind == "f":
-            return values.cat.rename_categories(_widened(pd.Series(levels)).to_numpy())
+            return values.cat.rename_categories(widened(pd.Series(levels)).to_numpy())
     if values.dtype.kind != "f" or values.dtype.itemsize >= 8:
         return values
     short = values.to_numpy(f"f{values.dtype.itemsize}", na_value=np.nan)
