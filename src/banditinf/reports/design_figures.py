@@ -18,10 +18,11 @@ from banditinf.reports.style import (
     styled,
 )
 from banditinf.studies.design.check import Check
-from banditinf.studies.design.plan import Goal, Plan
+from banditinf.studies.design.plan import Plan
 
 _PATHS = 20
 _MOST_ARMS = 9
+_GOALS = {"power": "Power", "width": "Median width", "pick_best": "Probability of picking the best"}
 
 
 @styled
@@ -69,13 +70,14 @@ def _least_normal(axis: Axes, check: Check) -> None:
 
 
 @styled
-def plan_figure(plan: Plan, goal: Goal) -> Figure:
+def plan_figure(plan: Plan) -> Figure:
     figure, curve = Figure(figsize=(9, 3)), plan.curve.replace(np.inf, np.nan)
     figure.suptitle(
         f"Arm {plan.arm}, {plan.term}" + (f": {plan.horizon:,} rounds" if plan.horizon else "")
     )
+    goal = plan.goal
     panels = [
-        ("width", "Median width", goal.width) if goal.width else ("power", "Power", goal.power),
+        (goal.measure, _GOALS[goal.measure], goal.value),
         ("coverage", "Coverage", goal.level),
         ("reward_gain", "Reward a round, above uniform", 0.0),
     ]

@@ -1,73 +1,59 @@
-"""`plan`: the horizon that reaches a power or a width, found by simulation."""
+"""`plan`: the horizon that reaches a goal, found by simulation."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from banditinf import checks
-from banditinf.arrays import Indices, Matrix, Vector
+from banditinf.arrays import Indices, Tensor, Vector
 from banditinf.catalog import Catalog
-from banditinf.errors import SettingError
+from banditinf.environments.base import Environment
+from banditinf.inference.intervals.lookup import INTERVALS
 from banditinf.simulation.simulator import Simulator
 from banditinf.studies.analysis.bound import BoundAnalysis
 from banditinf.studies.analysis.evaluator import Evaluator
+from banditinf.studies.coverage.summary import proportion_se
+from banditinf.studies.design.goal import SHORTEST, Goal
+from banditinf.studies.design.no_effect import NoEffect
+from banditinf.studies.design.trials import NO_CURVE, Trials, picks_best
 from banditinf.studies.runs.stored import true_parameters
 from banditinf.studies.settings import Analysis, Design
 from banditinf.studies.workers.pool import Workers
-from banditinf.tables.labels import find_label
-from banditinf.text import listing
 
-SHORTEST = 10
-_SCOUTS = 200
-_PER_DOUBLING = 6
-
-
-@dataclass(frozen=True, kw_only=True)
-class Goal:
-    arm: str | None
-    term: str | None
-    power: float | None
-    width: float | None
-    level: float
-    max_horizon: int
-
-    def __post_init__(self) -> None:
-        if (self.power is None) == (self.width is None):
-            raise SettingError("give either --power or --width, but not both.")
-        if self.width is None:
-            checks.fraction("--power", self.power)
-        else:
-            checks.positive("--width", self.width)
-        checks.fraction("--level", self.level)
-        checks.whole("--max-horizon", self.max_horizon, least=2 * SHORTEST)
-
-
-class _Trials(NamedTuple):
-    """What happened in each replication at each horizon, all (replications, horizons)."""
-
-    rounds: Indices
-    detected: Matrix
-    covered: Matrix
-    widths: Matrix
-    gains: Matrix
+REPLICATIONS = 4000
+_SCOUTS = 200  # Replications of the first, rough search.
+_PER_DOUBLING = 6  # Horizons in a grid, which spans five doublings.
+_TOLERANCE = 0.01  # How far coverage or the type I error may be off, beyond Monte Carlo error.
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The horizon that meets a goal, and how the design and its analysis behave there."""
+
+    goal: Goal
     arm: str
     term: str
     effect: float
+    """The true value of that arm or contrast, for that term."""
+    best_arms: tuple[str, ...]
+    """For the goal of picking the best: the truly best arm, or those that tie for it."""
     horizon: int | None
     horizon_se: float | None
     reason: str | None
     """Why there is no horizon, if there is none."""
     curve: pd.DataFrame
     """Power, width, coverage and reward gain at each simulated horizon."""
+    type_1_error: float
+    """How often the interval excludes its true value if every arm has the first arm's rewards."""
+    type_1_error_se: float
+    type_1_error_horizon: int
+    """Where that was measured: at `horizon`, if there is one."""
     caveats: tuple[str, ...]
-    level: float
+    """The environment's notes."""
+    advice: str
+    """What to try if the intervals do not hold."""
 
     def at(self, rounds: int | None) -> dict[str, float]:
         """The curve at `rounds`, or with None at its end. It is NaN before the curve starts."""
@@ -80,144 +66,158 @@ class Plan:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        at = self.at(self.horizon)
-        if not (self.horizon and at["coverage"] + 2 * at["coverage_se"] < self.level - 0.01):
-            return self.caveats
-        undercovers = (
-            f"At {self.horizon:,} rounds the {100 * self.level:g}% interval covers only "
-            f"{at['coverage']:.1%}, so the plan is too hopeful. Plan with interval=adjusted."
-        )
-        return (*self.caveats, undercovers)
+        return (*self.caveats, *self._interval_warnings())
+
+    def _interval_warnings(self) -> Iterator[str]:
+        at, level = self.at(self.horizon), self.goal.level
+        if self.horizon and at["coverage"] + 2 * at["coverage_se"] < level - _TOLERANCE:
+            # Picking the best arm uses only the estimates.
+            result = "" if self.goal.pick_best else ", so the plan is too hopeful"
+            yield (
+                f"At {self.horizon:,} rounds the {100 * level:g}% interval covers only "
+                f"{at['coverage']:.1%}{result}. {self.advice}"
+            )
+        if self.type_1_error - 2 * self.type_1_error_se > 1 - level + _TOLERANCE:
+            yield (
+                f"At {self.type_1_error_horizon:,} rounds the type I error is "
+                f"{self.type_1_error:.1%}, not {100 * (1 - level):g}%. {self.advice}"
+            )
 
 
 class Planner:
+    """A design, an analysis and a goal, checked against each other and ready to simulate."""
+
     def __init__(self, design: Design, analysis: Analysis, goal: Goal, catalog: Catalog) -> None:
         self.design, self.goal = design, goal
         self.environment, self.policy = design.parts(catalog)
-        self.question = BoundAnalysis.about(analysis, self.environment, self.policy, catalog)
-        self.row = _choose_row(self.question.labels, goal)
-        parameters = true_parameters(self.question, self.environment)
-        effect = float(self.question.truth(parameters)[self.row])
-        means = self.environment.population().mean_rewards
-        rounding = 1e-9 * max(np.abs(parameters).max(), np.abs(self.question.sample.rewards).mean())
-        self.effect, self.uniform = effect if abs(effect) > rounding else 0.0, float(np.mean(means))
+        self.bound = BoundAnalysis.about(analysis, self.environment, self.policy, catalog)
+        self.candidates = goal.candidates(self.bound.labels)
+        self.truth, rounding = self._true_values(self.environment)
+        self.row = goal.row(self.bound.labels, self.truth)
+        values = self.truth[self.candidates]
+        self.is_best = values >= values.max(initial=-np.inf) - rounding
+        self.uniform_reward = float(np.mean(self.environment.population().mean_rewards))
 
     def plan(self, workers: Workers) -> Plan:
-        label, goal = self.question.labels[self.row], self.goal
-        caveats = self.environment.caveats
-        empty = Plan(*label, self.effect, None, None, None, _NO_CURVE, caveats, goal.level)
-        if goal.power is not None and self.effect == 0:
-            reason = (
+        """Find the horizon, and measure the type I error there."""
+        goal, labels, horizon, error = self.goal, self.bound.labels, None, None
+        if reason := self._why_impossible():
+            curve, rounds = NO_CURVE, min(self.design.horizon, goal.max_horizon)
+            replications = self.design.replications
+        else:
+            trials = self._search(workers)
+            curve, rounds, replications = trials.curve(), goal.max_horizon, len(trials.gains)
+            if (crossing := trials.horizon(goal)) is None:
+                reason = _out_of_reach(goal, curve.iloc[-1])
+            else:
+                rounds = horizon = int(np.ceil(crossing))
+                error = trials.horizon_se(goal)
+        type_1_error = self._type_1_error(rounds, replications, workers)
+        return Plan(
+            goal,
+            *labels[self.row],
+            effect=float(self.truth[self.row]),
+            best_arms=tuple(labels[self.candidates[i]][0] for i in np.flatnonzero(self.is_best)),
+            horizon=horizon,
+            horizon_se=error,
+            reason=reason,
+            curve=curve,
+            type_1_error=type_1_error,
+            type_1_error_se=float(proportion_se(type_1_error, replications)),
+            type_1_error_horizon=rounds,
+            caveats=self.environment.caveats,
+            advice=self._advice(),
+        )
+
+    def _true_values(self, environment: Environment) -> tuple[Vector, float]:
+        """Each row's true value, and the size below which a value is rounding error, and so 0."""
+        parameters = true_parameters(self.bound, environment)
+        truth = self.bound.truth(parameters)
+        rounding = 1e-9 * max(np.abs(parameters).max(), np.abs(self.bound.sample.rewards).mean())
+        return np.where(np.abs(truth) > rounding, truth, 0.0), rounding
+
+    def _why_impossible(self) -> str | None:
+        if self.goal.power is not None and self.truth[self.row] == 0:
+            return (
                 "The true effect is zero, so no horizon gives more power than the test's error "
                 "rate. Plan for a --width instead, or choose another --arm or --term."
             )
-            return replace(empty, reason=reason)
-        longest, guess = self._scout(workers)
-        if guess is None and not self._is_near(longest):
-            return replace(empty, reason=self._out_of_reach(longest), curve=_curve(longest))
-        end = goal.max_horizon if guess is None else min(goal.max_horizon, int(1.6 * guess) + 10)
+        if self.goal.pick_best is not None and self.is_best.all():
+            return (
+                "Every arm has the same true value, so there is no best arm to pick. Plan for a "
+                "--width instead, or give the arms the smallest difference that matters."
+            )
+        return None
+
+    def _search(self, workers: Workers) -> Trials:
+        """Trials that pass the goal if it is in reach. A few replications first find it roughly."""
+        goal, replications = self.goal, self.design.replications
+        scouts = self._lengthen(500, 4, min(_SCOUTS, replications), workers)
+        if (guess := scouts.horizon(goal)) is None and not scouts.nearly_meets(goal):
+            return scouts
+        end = goal.max_horizon if guess is None else int(1.6 * guess) + 10
+        return self._lengthen(end, 2, replications, workers)
+
+    def _lengthen(self, end: int, factor: int, replications: int, workers: Workers) -> Trials:
+        """Simulate up to `end`, and again `factor` times as far until the goal is met."""
         while True:
-            trials = self._simulate(end, self.design.replications, workers)
-            if (horizon := self._crossing(trials)) is not None or end == goal.max_horizon:
-                break
-            end = min(goal.max_horizon, 2 * end)
-        if horizon is None:
-            return replace(empty, reason=self._out_of_reach(trials), curve=_curve(trials))
-        error = self._crossing_error(trials)
-        return replace(empty, horizon=int(np.ceil(horizon)), horizon_se=error, curve=_curve(trials))
+            end = min(end, self.goal.max_horizon)
+            steps = 2.0 ** -(np.arange(5 * _PER_DOUBLING)[::-1] / _PER_DOUBLING)
+            rounds = np.unique(np.maximum(SHORTEST, np.round(end * steps))).astype(int)
+            trials = self._simulate(self.environment, self.truth, rounds, replications, workers)
+            if trials.horizon(self.goal) is not None or end == self.goal.max_horizon:
+                return trials
+            end *= factor
 
-    def _scout(self, workers: Workers) -> tuple[_Trials, float | None]:
-        """A rough horizon from a few replications, trying ever longer ones."""
-        end = min(500, self.goal.max_horizon)
-        while True:
-            trials = self._simulate(end, min(_SCOUTS, self.design.replications), workers)
-            if (guess := self._crossing(trials)) is not None or end == self.goal.max_horizon:
-                return trials, guess
-            end = min(self.goal.max_horizon, 4 * end)
+    def _type_1_error(self, rounds: int, replications: int, workers: Workers) -> float:
+        null = NoEffect(self.environment)
+        truth, _ = self._true_values(null)
+        trials = self._simulate(null, truth, np.array([rounds]), replications, workers)
+        return float(trials.rejected_truth.mean())
 
-    def _simulate(self, horizon: int, replications: int, workers: Workers) -> _Trials:
-        steps = 2.0 ** -(np.arange(5 * _PER_DOUBLING)[::-1] / _PER_DOUBLING)
-        rounds = np.unique(np.maximum(SHORTEST, np.round(horizon * steps))).astype(int)
-        simulator = Simulator(self.environment, self.policy, horizon)
-        levels, checkpoints = (self.goal.level,), tuple(rounds.tolist())
-        evaluator = Evaluator([self.question], checkpoints, self.design.seed, simulator, levels)
-        task = partial(_observe, evaluator, self.row)
-        parts = workers.map(task, range(replications), f"{horizon:,} rounds", evaluator.needs_gil)
-        low, high, rewards = np.concatenate(list(parts), axis=1)
-        return _Trials(
-            rounds=rounds,
-            detected=low > 0 if self.effect > 0 else high < 0,
-            covered=(low <= self.effect) & (self.effect <= high),
-            widths=np.where(np.isnan(low), np.inf, high - low),
-            gains=rewards - self.uniform,
-        )
+    def _simulate(
+        self,
+        environment: Environment,
+        truth: Vector,
+        rounds: Indices,
+        replications: int,
+        workers: Workers,
+    ) -> Trials:
+        checkpoints, levels = tuple(rounds.tolist()), (self.goal.level,)
+        simulator = Simulator(environment, self.policy, checkpoints[-1])
+        evaluator = Evaluator([self.bound], checkpoints, self.design.seed, simulator, levels)
+        task = partial(_observe, evaluator, self.row, self.candidates)
+        title = f"{checkpoints[-1]:,} rounds"
+        parts = workers.map(task, range(replications), title, evaluator.needs_gil)
+        observed = np.concatenate(list(parts))
+        lows, highs, rewards = observed[..., :3].transpose(2, 0, 1)
+        picked = picks_best(observed[..., 3:], self.is_best) if self.candidates else None
+        return Trials(rounds, truth[self.row], lows, highs, rewards - self.uniform_reward, picked)
 
-    def _shortfall(self, trials: _Trials, picks: Indices | slice = slice(None)) -> Vector:
-        """Above 0 at the horizons where the goal is not met."""
-        if self.goal.width is not None:
-            return np.asarray(np.median(trials.widths[picks], axis=0) / self.goal.width - 1)
-        assert self.goal.power is not None  # A goal has a width or a power.
-        return np.asarray(self.goal.power - trials.detected[picks].mean(axis=0))
-
-    def _crossing(self, trials: _Trials, picks: Indices | slice = slice(None)) -> float | None:
-        """The horizon from which the goal stays met. A tiny trial can meet it by undercovering."""
-        shortfall, rounds = self._shortfall(trials, picks), trials.rounds
-        if shortfall[-1] > 0:
-            return None
-        if not (shortfall > 0).any():
-            return float(rounds[0])
-        last = np.flatnonzero(shortfall > 0)[-1]
-        before, after = min(shortfall[last], 1e6), shortfall[last + 1]
-        return float(rounds[last] + (rounds[last + 1] - rounds[last]) * before / (before - after))
-
-    def _crossing_error(self, trials: _Trials) -> float:
-        rng, count = np.random.default_rng(0), len(trials.detected)
-        again = (self._crossing(trials, rng.integers(count, size=count)) for _ in range(200))
-        return float(np.std([horizon or trials.rounds[-1] for horizon in again]))
-
-    def _is_near(self, trials: _Trials) -> bool:
-        return bool(self._shortfall(trials)[-1] < 0.1)
-
-    def _out_of_reach(self, trials: _Trials) -> str:
-        last = _curve(trials).iloc[-1]
-        return (
-            f"The goal is out of reach: at {self.goal.max_horizon:,} rounds the power is "
-            f"{last['power']:.2f} and the median width is {last['width']:.3g}. Raise "
-            "--max-horizon, or raise policy.floor."
-        )
+    def _advice(self) -> str:
+        request = self.bound.request
+        for name, kind in INTERVALS.items():
+            suits = kind.corrects_small_samples and kind.needs in request.estimator.provides
+            if suits and not request.interval.corrects_small_samples:
+                return f"Plan with interval={name}."
+        return "Raise policy.floor, or try another estimator."
 
 
-_COLUMNS = ["horizon", "power", "power_se", "width", "coverage", "coverage_se"]
-_NO_CURVE = pd.DataFrame(columns=[*_COLUMNS, "reward_gain", "reward_gain_se"])
-
-
-def _curve(trials: _Trials) -> pd.DataFrame:
-    power, coverage, count = trials.detected.mean(0), trials.covered.mean(0), len(trials.gains)
-    columns = [
-        trials.rounds,
-        *(power, np.sqrt(power * (1 - power) / count)),
-        np.median(trials.widths, axis=0),
-        *(coverage, np.sqrt(coverage * (1 - coverage) / count)),
-        *(trials.gains.mean(axis=0), trials.gains.std(axis=0) / np.sqrt(count)),
-    ]
-    return pd.DataFrame(dict(zip(_NO_CURVE.columns, columns, strict=True)))
-
-
-def _observe(evaluator: Evaluator, row: int, replications: range) -> Matrix:
-    """Each interval's ends and the mean reward so far, (3, replications, horizons)."""
+def _observe(evaluator: Evaluator, row: int, candidates: list[int], replications: range) -> Tensor:
+    """For each replication and horizon: the row's interval, the mean reward, and the candidates."""
     rounds = np.array(evaluator.checkpoints)
-    [batch], rewards = evaluator.observe(
+    [results], rewards = evaluator.observe(
         lambda log: np.cumsum(log.rewards)[rounds - 1] / rounds, replications
     )
-    return np.array([batch.lows[0, ..., row], batch.highs[0, ..., row], rewards])
+    interval = results.lows[0, ..., row], results.highs[0, ..., row]
+    return np.dstack([*interval, rewards, results.estimates[..., candidates]])
 
 
-def _choose_row(labels: list[tuple[str, str]], goal: Goal) -> int:
-    arms, terms = (list(dict.fromkeys(names)) for names in zip(*labels, strict=True))
-    contrasts = [arm for arm in arms if " - " in arm] or arms
-    for flag, given, options in [("--arm", goal.arm, contrasts), ("--term", goal.term, terms)]:
-        if given is None and len(options) > 1:
-            raise SettingError(f"say which to plan for with {flag}: one of {listing(options)}.")
-    arm = contrasts[0] if goal.arm is None else arms[find_label(goal.arm, arms)]
-    term = terms[0] if goal.term is None else terms[find_label(goal.term, terms, "term")]
-    return labels.index((arm, term))
+def _out_of_reach(goal: Goal, last: "pd.Series[float]") -> str:
+    reached = f"the power is {last['power']:.2f} and the median width is {last['width']:.3g}"
+    if goal.pick_best is not None:
+        reached = f"the best arm is picked with probability {last['pick_best']:.2f}"
+    return (
+        f"The goal is out of reach: at {goal.max_horizon:,} rounds {reached}. Raise "
+        "--max-horizon, or raise policy.floor."
+    )
