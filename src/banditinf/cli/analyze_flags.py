@@ -12,19 +12,18 @@ import pandas as pd
 from banditinf import checks
 from banditinf.catalog import Catalog
 from banditinf.cli import table_flags
+from banditinf.cli.analyze_formats import FORMATS
+from banditinf.cli.analyze_settings import Settings
 from banditinf.cli.flags import REPEATABLE, group, split_items, split_pairs
 from banditinf.errors import SettingError
 from banditinf.inference.estimate import choose_estimator
 from banditinf.inference.intervals.lookup import make_interval
 from banditinf.inference.request import Request
-from banditinf.inference.targets import (
-    Target,
-)
+from banditinf.inference.targets import Target
 from banditinf.log import BanditLog
 from banditinf.tables.formats.encodings import decode
 
 _OPTIONS = ["model", "bread", "weights", "contextual", "floor_decay", "numerator"]
-Settings = dict[str, dict[str, Any]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "ipwz (default), augmented, hadad (assumes constant means), unweighted; for ope also ipw, "
         "snipw, dr, aw, cadr; for a micro-randomized trial wcls, emee; or your own"
     )
-    add("--estimator", "NAME", estimators, default="ipwz")
+    add("--estimator", "NAME", estimators)
     intervals = (
         "sandwich (default), adjusted (short logs, rare events, few clusters; the default for wcls "
         "and emee) or anytime (assumes constant means)"
@@ -73,13 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = group(parser, "output")
     add("--level", "LEVEL", "the confidence level (default 0.95)", type=float, default=0.95)
     add("--simultaneous", None, "intervals that all hold at once")
-    add(
-        "--format",
-        "FORMAT",
-        "table, json or csv",
-        choices=["table", "json", "csv"],
-        default="table",
-    )
+    add("--format", "FORMAT", ", ".join(FORMATS), choices=list(FORMATS), default="table")
     add("--report", "FILE.html", "also write a page with a forest plot and diagnostics", type=Path)
 
 
@@ -87,8 +80,8 @@ def request(
     args: argparse.Namespace, log: BanditLog, catalog: Catalog, settings: Settings
 ) -> Request:
     """What the flags ask for. `settings` holds each `estimator.KEY` and `target.KEY`."""
-    choice = catalog.defaults("estimator", args.estimator) | settings.get("estimator", {})
-    estimator, name = choose_estimator(choice, _options(args), catalog)
+    choice = settings.get("estimator", args.estimator or "ipwz")
+    estimator, name = choose_estimator(choice, _options(args), catalog, untreated=args.baseline)
     ends = args.reward_range and split_items(args.reward_range.strip("[]"))
     reward_range = ends and [_number("--reward-range", end) for end in ends]
     interval = make_interval(args.interval or estimator.default_interval, reward_range)

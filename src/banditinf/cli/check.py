@@ -14,7 +14,7 @@ from banditinf.catalog import Catalog
 from banditinf.cli import configs, designs
 from banditinf.cli.configs import Composed
 from banditinf.cli.terminal import progress, warn_once
-from banditinf.inference.results.summary import text_table
+from banditinf.inference.results.text_table import text_table
 from banditinf.reports.design_figures import check_figure
 from banditinf.reports.style import save
 from banditinf.studies.analysis.bound import BoundAnalysis

@@ -10,7 +10,7 @@ import pandas as pd
 from banditinf.cli import configs
 from banditinf.cli.overrides import combinations
 from banditinf.cli.stored_runs import Selection
-from banditinf.inference.results.summary import text_table
+from banditinf.inference.results.text_table import text_table
 from banditinf.storage.results import read_result
 from banditinf.studies.coverage.estimate import estimate_run
 from banditinf.studies.runs.stored import StoredRun

@@ -83,7 +83,7 @@ def estimate(
 
 
 def choose_estimator(
-    estimator: object, options: Mapping[str, Any], catalog: Catalog
+    estimator: object, options: Mapping[str, Any], catalog: Catalog, **offered: Any
 ) -> tuple[Estimator, str]:
     """The estimator that a name or an object stands for, with `options` set, and its name."""
     if options.get("floor_decay") is not None and options.get("weights") != "two_point":
@@ -95,7 +95,7 @@ def choose_estimator(
     settings = (
         estimator if isinstance(estimator, dict) else catalog.defaults("estimator", estimator)
     )
-    return make_estimator(settings, catalog, options), settings["name"]
+    return make_estimator(settings, catalog, options, **offered), settings["name"]
 
 
 def fit_request(log: BanditLog, request: Request) -> Fit:

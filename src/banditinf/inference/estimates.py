@@ -44,6 +44,8 @@ class LabelledEstimates(Estimates):
     """Each block's solved equation, if the estimator solves one."""
     small_sample: Callable[[], SamplingDistribution] | None = None
     """The estimator's own small-sample correction, if it has one."""
+    contrast: tuple[str, str] | None = None
+    """An arm and a baseline, if the estimates are of their contrast alone."""
 
     @classmethod
     def failed(cls, quantities: Quantities, problem: EstimationError) -> "LabelledEstimates":

@@ -35,6 +35,16 @@ def invert(matrix: Matrix) -> Matrix:
     )
 
 
+def independent_columns(gram: Matrix) -> list[int]:
+    """From X'X, the columns of X that are not combinations of earlier ones."""
+    left, kept = gram.astype(float), []
+    for column in range(len(gram)):
+        if left[column, column] > 1e-11 * gram[column, column]:
+            left -= np.outer(left[column], left[column] / left[column, column])
+            kept.append(column)
+    return kept
+
+
 def blocks(rows: int, size: int = BLOCK) -> Iterator[slice]:
     """Stretches of rows whose temporaries fit in the processor's cache."""
     return (slice(start, start + size) for start in range(0, rows, size))

@@ -19,6 +19,16 @@ class Quantities(NamedTuple):
         return cls(labels, identity(len(labels)))
 
 
+def contrast_name(arm: str, baseline: str) -> str:
+    return f"{arm} - {baseline}"
+
+
+def opposite(contrasts: Quantities, arm: str, baseline: str) -> Quantities:
+    """`baseline` minus `arm`, from the `contrasts` of `arm` minus `baseline`."""
+    labels = [(contrast_name(baseline, arm), term) for _, term in contrasts.labels]
+    return Quantities(labels, -contrasts.combinations)
+
+
 def differences(quantities: Quantities, pairs: Sequence[tuple[str, str]]) -> Quantities:
     """For each pair of arms, the first minus the second, term by term."""
     rows = {label: row for row, label in enumerate(quantities.labels)}
@@ -26,7 +36,7 @@ def differences(quantities: Quantities, pairs: Sequence[tuple[str, str]]) -> Qua
     wanted = [(a, b, term) for a, b in pairs for term in terms if (a, term) in rows]
     first = quantities.combinations[[rows[a, term] for a, _, term in wanted]]
     second = quantities.combinations[[rows[b, term] for _, b, term in wanted]]
-    return Quantities([(f"{a} - {b}", term) for a, b, term in wanted], first - second)
+    return Quantities([(contrast_name(a, b), term) for a, b, term in wanted], first - second)
 
 
 def arms_of(quantities: Quantities) -> list[str]:

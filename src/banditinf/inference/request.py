@@ -11,6 +11,7 @@ from banditinf.inference.estimators.shared import SharedWork
 from banditinf.inference.estimators.validation import labelled
 from banditinf.inference.intervals.base import Interval, Solution
 from banditinf.inference.intervals.lookup import INTERVALS
+from banditinf.inference.intervals.sandwich import Sandwich
 from banditinf.inference.targets import Target
 from banditinf.log import BanditLog
 
@@ -100,5 +101,8 @@ def solve(
         solutions = []
         for fit, head in zip(own, work.heads, strict=True):
             estimates = labelled(fit, partial(request.labels, head), head, request.name)
-            solutions.append(request.interval.apply(estimates, head, request.target))
+            # An estimator that gave up has left nothing for any other interval to work on.
+            gave_up = all(estimates.problems) and not estimates.equations
+            interval = Sandwich() if gave_up else request.interval
+            solutions.append(interval.apply(estimates, head, request.target))
         yield solutions

@@ -52,6 +52,10 @@ class Target(ABC):
         """The same quantities, as combinations of the parameters of the whole population."""
         return self.quantities(log)
 
+    def gives_means(self, log: BanditLog) -> bool:
+        """Whether each quantity is a mean reward, perhaps on another scale."""
+        return self.term_names(log) in [("mean",), ("intercept",)]
+
     def check(self, log: BanditLog) -> None:
         """Refuse a log on which this target has no meaning."""
         self.term_names(log)
@@ -198,6 +202,9 @@ class PolicyValue(Target):
     def true_quantities(self, log: BanditLog) -> Quantities:
         # A policy may use an arm in the population that it never chose in this log.
         return self._sums(log, np.ones((len(self.term_names(log)), len(log.arms))))
+
+    def gives_means(self, log: BanditLog) -> bool:
+        return True
 
     def _sums(self, log: BanditLog, uses: Matrix) -> Quantities:
         sums = np.einsum("pa,pq->paq", uses, np.eye(len(uses))).reshape(len(uses), -1)

@@ -15,19 +15,16 @@ _MOST_ARMS = 9
 
 
 def write_analysis(path: Path, findings: Findings) -> None:
-    test = (
-        f"Joint test that no arm differs from the baseline: {findings.test}."
-        if findings.test
-        else ""
-    )
+    conclusions = " ".join(f"{line.removesuffix('.')}." for line in findings.conclusions())
     over_time = findings.inverse_propensities
     exhibits = [
-        Exhibit("Estimates", test, findings.estimates),
+        Exhibit("Estimates", conclusions, findings.estimates, rounded=findings.rounded),
         Exhibit(
             "Forest plot",
             "",
             findings.estimates,
             render(forest_plot(findings.estimates, findings.level)),
+            rounded=findings.rounded,
         ),
         Exhibit(
             "Weights",
@@ -44,8 +41,9 @@ def write_analysis(path: Path, findings: Findings) -> None:
             render(_inverse_propensities(over_time)),
         ),
     ]
-    title, lines = "Analysis of an adaptive experiment", [findings.heading, *findings.removals()]
-    write_page(path, title, [Section(title, lines, exhibits, findings.warnings, findings.command)])
+    title, lines = "Analysis of an adaptive experiment", [findings.heading, *findings.preamble()]
+    warnings = [sentence for _, sentence in findings.warnings]
+    write_page(path, title, [Section(title, lines, exhibits, warnings, findings.command)])
 
 
 @styled

@@ -9,7 +9,7 @@ import jinja2
 import pandas as pd
 
 from banditinf import __version__
-from banditinf.reports.tables import cells
+from banditinf.inference.results.text_table import TextTable
 from banditinf.storage.atomic import replacing
 
 MOST_ROWS = 1000
@@ -25,6 +25,8 @@ class Exhibit:
     png: bytes | None = None
     files: str | None = None
     """The name, less its suffix, of the files beside the page."""
+    rounded: TextTable | None = None
+    """The table as it is shown, if not to four significant digits."""
 
     @property
     def image(self) -> str:
@@ -36,12 +38,8 @@ class Exhibit:
         return int(0.58 * int.from_bytes((self.png or b"")[16:20]))
 
     @property
-    def cells(self) -> list[list[str]]:
-        return cells(self.table.head(MOST_ROWS))
-
-    @property
-    def numeric(self) -> list[bool]:
-        return [kind.kind != "O" for kind in self.table.dtypes]
+    def shown(self) -> TextTable:
+        return self.rounded or TextTable.of(self.table.head(MOST_ROWS))
 
 
 @dataclass(frozen=True)

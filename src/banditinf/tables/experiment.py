@@ -38,6 +38,8 @@ class Origin:
     """Whether the order column has ties."""
     warnings: tuple[tuple[str, str], ...] = ()
     """The code and the message of each warning that reading raised."""
+    treated: object = None
+    """The arm that `--treated` named, if any."""
 
 
 def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
@@ -61,7 +63,7 @@ def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
     fields = columns.fields(rows, len(table))
     if columns.trials is not None:
         fields, table = counts.as_rounds(fields, table, columns.trials[rows])
-    origin = Origin(table, roles.reward, removed, lost, tied, tuple(table.warnings))
+    origin = Origin(table, roles.reward, removed, lost, tied, tuple(table.warnings), roles.treated)
     return fields | {"origin": origin}
 
 

@@ -1,16 +1,25 @@
 """Newton's method for estimating equations that have no closed form."""
 
+from typing import Protocol
+
 import numpy as np
 
 from banditinf.arrays import Matrix, Vector
 from banditinf.errors import ConvergenceError, SingularMatrixError
-from banditinf.inference.equations.base import Equation
 from banditinf.inference.linalg import invert
 
 MAX_STEPS = 100
 
 
-def newton(equation: Equation, weights: Vector, start: Vector) -> Vector:
+class Differentiable(Protocol):
+    """What Newton's method needs of an `Equation`."""
+
+    def scores(self, theta: Vector) -> Matrix: ...
+
+    def bread(self, theta: Vector, weights: Vector) -> Matrix: ...
+
+
+def newton(equation: Differentiable, weights: Vector, start: Vector) -> Vector:
     """A root of Σ w g. It has converged when the next step is a tiny part of a standard error."""
     theta = start
     with np.errstate(all="ignore"):
@@ -37,7 +46,7 @@ def newton(equation: Equation, weights: Vector, start: Vector) -> Vector:
 
 
 def _safe_length(
-    equation: Equation, weights: Vector, theta: Vector, step: Vector, metric: Matrix
+    equation: Differentiable, weights: Vector, theta: Vector, step: Vector, metric: Matrix
 ) -> float | None:
     """The longest of 1, ½, ¼, ... that shrinks Σ w g, in a norm that ignores its units."""
     before = np.linalg.norm(metric @ (weights @ equation.scores(theta)))

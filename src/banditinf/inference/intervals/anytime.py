@@ -36,6 +36,7 @@ class Anytime(Interval):
     """
 
     name = "anytime"
+    gives_covariance = False
     needs = "ratios"
     needs_in_words = "bets on the inverse-weighted rewards themselves"
     needs_time_order = True

@@ -39,6 +39,7 @@ class Interval(ABC):
     allows_clusters: ClassVar[bool] = True
     assumes_stable_policy: ClassVar[bool] = True
     assumes_constant_means: ClassVar[bool] = False
+    gives_covariance: ClassVar[bool] = True
     corrects_small_samples: ClassVar[bool] = False
 
     def check(self, target: Target, log: BanditLog) -> None:

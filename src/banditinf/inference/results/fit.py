@@ -17,13 +17,23 @@ from banditinf.inference.diagnostics.weights import arm_diagnostics
 from banditinf.inference.distributions import Intervals
 from banditinf.inference.intervals.base import Solution
 from banditinf.inference.linalg import dense
-from banditinf.inference.quantities import Quantities, against, arms_of, differences, with_contrasts
+from banditinf.inference.quantities import (
+    Quantities,
+    against,
+    arms_of,
+    contrast_name,
+    differences,
+    opposite,
+    with_contrasts,
+)
 from banditinf.inference.request import Request
 from banditinf.inference.results import joint
 from banditinf.inference.results.joint import WaldTest
 from banditinf.inference.results.summary import Summary, heading
+from banditinf.inference.results.text_table import TextTable
 from banditinf.log import BanditLog
 from banditinf.tables.labels import find_label
+from banditinf.text import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +48,7 @@ class Fit:
     _solution: Solution
     _quantities: Quantities
     _estimates: Vector
+    _is_transformed: bool = False
 
     @property
     def params(self) -> pd.Series:
@@ -74,7 +85,10 @@ class Fit:
         return pd.DataFrame({"ci_low": low, "ci_high": high}, self._index)
 
     def tidy(self, level: float = 0.95, *, simultaneous: bool = False) -> pd.DataFrame:
-        """A row for each quantity. Its p-value is two-sided, for 0, and for that row alone."""
+        """A row for each quantity. Its p-value is two-sided, for 0, and for that row alone.
+
+        Estimates of a log ratio come with `ratio`, `ratio_low` and `ratio_high`.
+        """
         low, high = self._bounds(level, simultaneous)
         columns = {
             "arm": [arm for arm, _ in self._quantities.labels],
@@ -85,11 +99,18 @@ class Fit:
             "ci_high": high,
             "p_value": self._intervals.p_values(),
         }
+        if self._request.estimator.log_ratio and not self._is_transformed:
+            with np.errstate(over="ignore"):
+                ratios = np.exp([self._estimates, low, high])
+            columns |= zip(["ratio", "ratio_low", "ratio_high"], ratios, strict=True)
         return pd.DataFrame(columns)
 
-    def summary(self, level: float = 0.95) -> Summary:
-        """The estimates and warnings, as `print` and notebooks show them."""
-        return Summary(heading(self._log, self._request, level), self.tidy(level), self.warnings)
+    def summary(self, level: float = 0.95, *, simultaneous: bool = False) -> Summary:
+        """The estimates, rounded by their standard errors, and the warnings, as `print` shows."""
+        title = heading(self._log, self._request, level) + ", simultaneous" * simultaneous
+        table = self.tidy(level, simultaneous=simultaneous)
+        shown = table.assign(p_value=table["p_value"].mask(self._are_means))
+        return Summary(title, table, self.warnings, TextTable.of_estimates(shown))
 
     def plot(self, level: float = 0.95) -> "Figure":
         """A forest plot, with a panel for each term."""
@@ -108,11 +129,18 @@ class Fit:
 
     def contrast(self, arm: object, baseline: object) -> "Fit":
         """`arm` minus `baseline`, term by term. For several target policies, give their names."""
+        if pair := self._contrasted:
+            if pair[find_label(arm, pair)] == pair[find_label(baseline, pair)]:
+                raise SettingError(f"a contrast needs two different arms: {listing(pair)}.")
+            return self.against(baseline)
         pair = self._arm(arm), self._arm(baseline)
         return self._combine(differences(self._own_quantities, [pair]))
 
     def against(self, baseline: object, *, keep_arms: bool = False) -> "Fit":
         """Every other arm minus `baseline`. With `keep_arms`, after the arms themselves."""
+        if pair := self._contrasted:
+            is_reversed = find_label(baseline, pair) == 0
+            return self._combine(opposite(self._own_quantities, *pair)) if is_reversed else self
         if len(arms_of(self._quantities)) < 2:
             raise SettingError("a baseline needs several arms, or several target policies.")
         choose = with_contrasts if keep_arms else against
@@ -150,7 +178,7 @@ class Fit:
         linear = self._combine(
             Quantities(_labels(names, ["value"] * len(values), "transform"), slopes)
         )
-        return replace(linear, _estimates=values)
+        return replace(linear, _estimates=values, _is_transformed=True)
 
     def wald_test(
         self, weights: Mapping[Any, float] | ArrayLike | None = None, value: ArrayLike = 0.0
@@ -198,6 +226,21 @@ class Fit:
     @cached_property
     def _covariance(self) -> Matrix:
         return self._solution.distribution.covariance(self._quantities.combinations)
+
+    @property
+    def _contrasted(self) -> tuple[str, str] | None:
+        """The arm and the baseline, if the estimator gives only their contrast, as `wcls` does."""
+        pair = self._solution.estimates.contrast
+        orders = [pair, pair[::-1]] if pair else []
+        return next((p for p in orders if arms_of(self._quantities) == [contrast_name(*p)]), None)
+
+    @property
+    def _are_means(self) -> list[bool]:
+        """Which rows are an arm's or a policy's mean reward, which nobody expects to be 0."""
+        estimates = self._solution.estimates
+        plain = estimates.contrast is None and self._request.target.gives_means(self._log)
+        means = set(estimates.quantities.labels) if plain else set()
+        return [label in means for label in self._quantities.labels]
 
     @property
     def _own_quantities(self) -> Quantities:

@@ -8,6 +8,7 @@ from scipy.special import chdtrc, fdtrc, ndtr
 
 from banditinf.arrays import Matrix, Vector
 from banditinf.errors import SingularMatrixError
+from banditinf.inference.results.text_table import p_equals
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class WaldTest:
     p_value: float
 
     def __str__(self) -> str:
-        return f"chi-squared = {self.statistic:.4g} on {self.df} df, p = {self.p_value:.3g}"
+        return f"chi-squared = {self.statistic:.4g} on {self.df} df, {p_equals(self.p_value)}"
 
 
 def wald(differences: Vector, covariance: Matrix, rank: int, residual_df: float) -> WaldTest:

@@ -1,31 +1,45 @@
 """A fit as text and as HTML."""
 
 import html
-import math
 import textwrap
 from dataclasses import dataclass
 
 import pandas as pd
 
 from banditinf.inference.request import Request
+from banditinf.inference.results.text_table import TextTable
 from banditinf.log import BanditLog
 from banditinf.text import counted, printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary:
+    """A fit for people to read. `table` is `Fit.tidy`; `rounded` is what is shown of it."""
+
     heading: str
     table: pd.DataFrame
     warnings: tuple[str, ...]
+    rounded: TextTable
 
     def __repr__(self) -> str:
         notes = [textwrap.fill(f"warning: {printable(note)}", 100) for note in self.warnings]
-        return "\n\n".join([self.heading, text_table(self.table), *notes])
+        return "\n\n".join([self.heading, str(self.rounded), *notes])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p><b>Warning:</b> {html.escape(note)}</p>" for note in self.warnings)
-        table = self.table.to_html(index=False, float_format=figure, na_rep="")
+        header = [(column.name, column.is_numeric) for column in self.rounded.columns]
+        rows = [_html_row(header, "th"), *(_html_row(r, "td") for r in self.rounded.html_rows())]
+        table = f'<table style="font-variant-numeric: tabular-nums">{"".join(rows)}</table>'
         return f"<p>{html.escape(self.heading)}</p>{table}{notes}"
+
+
+def _html_row(cells: list[tuple[str, bool]], tag: str) -> str:
+    sides = {True: "right", False: "left"}
+    parts = (
+        f'<{tag} style="text-align: {sides[is_number]}">{html.escape(text)}</{tag}>'
+        for text, is_number in cells
+    )
+    return f"<tr>{''.join(parts)}</tr>"
 
 
 def heading(log: BanditLog, request: Request, level: float) -> str:
@@ -35,25 +49,3 @@ def heading(log: BanditLog, request: Request, level: float) -> str:
         f"{request.estimator.describe(request.target, request.name)}, from {rows}{clusters}; "
         f"{100 * level:g}% {request.interval.name} intervals"
     )
-
-
-def figure(value: object) -> str:
-    """A cell for people to read: four significant digits, and a blank for what is missing."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    if isinstance(value, float):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
-    if isinstance(value, int) and not isinstance(value, bool):
-        return f"{value:,}"
-    return printable(str(value))
-
-
-def text_table(table: pd.DataFrame) -> str:
-    """Aligned plain text. No cell is cut short or read as markup."""
-    columns = []
-    for name in table.columns:
-        cells = [str(name), *map(figure, table[name].tolist())]
-        align = str.rjust if pd.api.types.is_numeric_dtype(table[name]) else str.ljust
-        width = max(map(len, cells))
-        columns.append([align(cell, width) for cell in cells])
-    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
