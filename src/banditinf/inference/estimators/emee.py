@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from banditinf.arrays import Matrix, Vector
-from banditinf.errors import ConvergenceError, SeparationError
+from banditinf.errors import ConvergenceError, SeparationError, SingularMatrixError
 from banditinf.inference.arm_rows import rows_by_arm
 from banditinf.inference.equations.base import ALL
 from banditinf.inference.equations.leave_one_out import Linearized
 from banditinf.inference.equations.newton import newton
 from banditinf.inference.estimates import Estimates
 from banditinf.inference.estimators.excursions import ExcursionEstimator, Trial
-from banditinf.inference.linalg import blocks
+from banditinf.inference.linalg import blocks, invert, weighted_gram
 from banditinf.inference.targets import Target, require_rewards_within
 from banditinf.log import BanditLog
 from banditinf.text import listing
@@ -43,7 +43,7 @@ class Emee(ExcursionEstimator):
             return super().fit(log, target)
         except ConvergenceError:
             raise SeparationError(
-                f"the log ratio has no finite estimate. The usual cause is a level of "
+                "the log ratio has no finite estimate. The usual cause is a level of "
                 f"{_eventless_terms(log)} in which an arm's rewards are all 0. Merge that level "
                 "with another, leave its column out, or use estimator=wcls for the difference."
             ) from None
@@ -51,7 +51,11 @@ class Emee(ExcursionEstimator):
     def solve(self, trial: Trial) -> Linearized:
         equation, start = _LogRatioEquation(trial), np.zeros(trial.design.shape[1])
         start[0] = np.log(np.average(trial.rewards, weights=trial.weights))
-        root = newton(equation, trial.weights, start)
+        invert(weighted_gram(trial.design, trial.weights))  # Refuses collinear terms as such.
+        try:
+            root = newton(equation, trial.weights, start)
+        except SingularMatrixError as error:  # Only treated events bear on β, and some are absent.
+            raise ConvergenceError(str(error)) from None
         return Linearized(root, equation.bread(root, trial.weights), partial(equation.parts, root))
 
 

@@ -187,9 +187,10 @@ def _singular(log: BanditLog) -> SingularMatrixError:
     for arm in rows_by_arm(log)[:2]:
         if cause := blame(log, arm.rows):
             return SingularMatrixError(f"in arm {log.arms[arm.arm]!r}, {cause}")
+    suspects = [term for term in (*log.control_terms, *log.terms) if term != "intercept"]
     return SingularMatrixError(
-        f"the fit is singular, because the controls {listing(log.control_terms)} reveal the "
-        "action. A control must be known before randomization: leave out any that is not."
+        f"the fit is singular, because the terms {listing(suspects)} reveal the action. A control "
+        "must be known before randomization: leave out any that is not."
     )
 
 
