@@ -1,7 +1,8 @@
 """Analyze the log of a real adaptive experiment.
 
-FILE is CSV, TSV, Parquet (a file or a folder), JSON Lines, xlsx or Stata, gzipped or not, or - for
-standard input. It needs each round's action, its reward, and the probability of that action.
+FILE is CSV, TSV, JSON, Parquet (a file or a folder), Feather, xlsx, Stata, SPSS, SAS or R,
+compressed or not, or - for standard input. It needs each round's action, its reward, and the
+probability of that action. With no flags, it lists the columns and suggests a command.
 """
 
 import argparse
@@ -10,7 +11,7 @@ import warnings
 from pathlib import Path
 
 from banditinf import checks
-from banditinf.cli import analyze_flags, analyze_settings, table_flags
+from banditinf.cli import analyze_flags, analyze_settings, first_step, table_flags
 from banditinf.cli.analyze_formats import FORMATS
 from banditinf.cli.terminal import warn
 from banditinf.errors import BanditWarning, SettingError, SingularMatrixError
@@ -41,6 +42,8 @@ def main(args: argparse.Namespace) -> int:
     _refuse_report_path(args.report, Path(args.file))
     catalog, settings = analyze_settings.read(args)
     frame = read_table(args.file, args.sheet)
+    if args.action is None and args.reward is None:
+        raise SettingError(first_step.describe(frame, args.file, args.sheet))
     roles = table_flags.roles(args, frame, required=columns_of(args.target_policy))
     log = log_from_table(frame, roles, args.in_order, args.context_free)
     findings = _analyze(args, log, analyze_flags.request(args, log, catalog, settings))

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--arms", "A,B", "the arms to report, in order; only these need a chance in every row")
     add("--cluster", "COL", "allow for dependence among the rows of one unit")
     add("--trials", "COL", "each row is this many rounds, and --reward counts their successes")
-    add("--sheet", "NAME", "the sheet of an xlsx file")
+    add("--sheet", "NAME", "the sheet of an xlsx file, or the data frame of an R file")
 
     add = group(parser, "the probability of each action (give one; a number may replace a column)")
     add("--propensity", "COL", "the probability of the action taken")
