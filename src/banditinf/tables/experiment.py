@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from banditinf.arrays import Indices, Vector
 from banditinf.errors import DataError, SettingError
@@ -152,7 +153,10 @@ class _Columns:
 
 def renumbered(codes: Indices | Vector) -> Indices:
     """Codes from 0 without gaps, in the same order."""
-    return np.unique(codes, return_inverse=True)[1]
+    if codes.dtype.kind == "i":  # Counting is much quicker than sorting.
+        whole = np.asarray(codes, np.intp)
+        return np.asarray((np.cumsum(np.bincount(whole) > 0) - 1)[whole])
+    return np.asarray(pd.factorize(codes, sort=True)[0])
 
 
 def _refuse_double_roles(table: Table, roles: Roles) -> None:
@@ -205,6 +209,8 @@ def _units(column: Column) -> Labels:
     rounded = np.array(
         [*(name[1:2] == "." and "e+" in name.lower() for name in units.names), False]
     )
+    if column.values.dtype.kind == "f":
+        rounded[:-1] = [abs(float(name)) >= 2**53 for name in units.names]
     column.warn(
         "rounded_ids",
         rounded[units.codes],

@@ -16,6 +16,7 @@ from banditinf.tables.table import Column, fold
 from banditinf.text import suggestion
 
 MISSING = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL"}
+_WHOLE = r"0|[1-9][0-9]{0,17}"
 _NUMBER = re.compile(r"(?![1-9]\d{0,2},\d{3}$)[+-]?\d+([.,]\d+)?")  # 1,000 is ambiguous, so text.
 
 
@@ -67,6 +68,10 @@ def labels(
     raw_codes, uniques = _factorize(column.values)
     if check_count:
         check_count(len(uniques))
+    if (whole := _whole_numbers(uniques)) is not None:
+        order = np.argsort(whole)
+        ranks = np.append(np.argsort(order), -1).astype(np.int32)
+        return Labels(ranks.take(raw_codes), tuple(map(str, whole[order].tolist())))
     by_meaning: dict[Decimal | str, dict[str, list[int]]] = {}
     for code, value in enumerate(map(spelling, uniques)):
         if value not in MISSING or value in not_missing:
@@ -78,6 +83,14 @@ def labels(
             recode[codes] = len(names)
             names.append(name)
     return Labels(recode.take(raw_codes), tuple(names))
+
+
+def _whole_numbers(uniques: Any) -> Indices | None:
+    """Many plainly written ids as integers, which need no comparing of spellings. Else None."""
+    if len(uniques) < 1000:
+        return None
+    text = pd.Series(uniques).astype(str)
+    return text.astype("int64").to_numpy() if text.str.fullmatch(_WHOLE).all() else None
 
 
 def _distinct(

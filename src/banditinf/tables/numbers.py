@@ -1,5 +1,6 @@
 """Reading a column as numbers."""
 
+import contextlib
 import re
 from collections.abc import Collection, Mapping
 
@@ -22,6 +23,7 @@ _NO_ANSWER = re.compile(
     r"|not (applicable|answered|asked|stated)|prefer not)\b",
     re.IGNORECASE,
 )
+_LONG = 10_000
 _CURRENCIES = "$€£¥₹"
 _PLAIN = r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)"
 _GROUPS = r"[+-]?[1-9]\d{{0,2}}({group}\d{{3}})+({decimal}\d*)?"
@@ -51,6 +53,12 @@ def try_numbers(column: Column) -> tuple[Vector, Mask]:
         return column.values.to_numpy(float, na_value=np.nan), np.zeros(len(column.values), bool)
     if (plain := _plain_numbers(column)) is not None:
         return plain, np.zeros(len(plain), bool)
+    if len(column.values) > _LONG and column.values.head(_LONG).astype(str).nunique() < _LONG / 2:
+        # Read each different value once. A refusal is left to the whole column, to count its rows.
+        codes, uniques = pd.factorize(column.text())
+        with contextlib.suppress(DataError):
+            values, is_text = _written_numbers(Column("", pd.Series(uniques), column.decimal))
+            return values[codes], is_text[codes]
     return _written_numbers(column)
 
 
@@ -107,7 +115,7 @@ def _is_yes_or_no(codes: Mapping[str, float]) -> bool:
 
 def _plain_numbers(column: Column) -> Vector | None:
     """A column of nothing but numbers like -1.5 and gaps, many times as fast. Else None."""
-    if column.decimal == "," or not isinstance(column.values.dtype, pd.StringDtype):
+    if not isinstance(column.values.dtype, pd.StringDtype):
         return None
     text = pa.chunked_array(pa.array(column.values))
     gaps, parts = pa.array(["", "NA", "."], text.type), [np.empty(0)]
@@ -115,6 +123,10 @@ def _plain_numbers(column: Column) -> Vector | None:
         for chunk in text.chunks:
             if (is_gap := pc.is_in(chunk, gaps)).true_count:
                 chunk = pc.if_else(is_gap, None, chunk)
+            if column.decimal == ",":
+                if pc.match_substring(chunk, ".").true_count:
+                    return None
+                chunk = pc.replace_substring(chunk, ",", ".")
             parts.append(chunk.cast("float64").to_numpy(zero_copy_only=False))
     except pa.ArrowInvalid:
         return None

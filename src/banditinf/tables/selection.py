@@ -92,7 +92,7 @@ def _is_surely_complete(values: Values) -> bool:
 
 def rows_in_order(incomplete: Mask, ranks: Sequence[Vector]) -> Indices | slice:
     """The complete rows, sorted by the first of `ranks`, then by the next. Ties stay in order."""
-    if not ranks and not incomplete.any():
+    if not incomplete.any() and all((each[1:] >= each[:-1]).all() for each in ranks):
         return slice(None)
     rows = np.flatnonzero(~incomplete)
     return rows[np.lexsort([each[rows] for each in reversed(ranks)])] if ranks else rows

@@ -1,10 +1,13 @@
 """Reading a column as times."""
 
+import contextlib
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from banditinf.arrays import Mask, Vector
 from banditinf.errors import DataError
@@ -35,7 +38,8 @@ _ZONE_NAME = re.compile(rf"(?<![A-Za-z])(?:{'|'.join(_ZONES)})\b", re.IGNORECASE
 
 
 def time_ranks(column: Column) -> Vector:
-    """Each row's rank in time, from numbers or dates. Ties share a rank; missing values are NaN."""
+    """Numbers that order the rows in time, from numbers or dates. Missing values are NaN."""
+    column = _with_iso_parsed(column)
     if column.values.dtype.kind in "iufMm":
         return _ranks(column.values)
     values, is_text = try_numbers(column)
@@ -57,6 +61,7 @@ def read_times(column: Column, problem: str, advice: str) -> tuple[list[pd.Serie
     There are two readings if the day and the month could be either way round. A value that is
     not a time is refused with `problem` and `advice`.
     """
+    column = _with_iso_parsed(column)
     if column.values.dtype.kind == "M" and not isinstance(column.values.dtype, pd.ArrowDtype):
         return [pd.to_datetime(column.values, utc=True)], column.values.dt.tz is not None
     text = column.text()
@@ -102,6 +107,18 @@ def moments(text: pd.Series) -> tuple[pd.Series, Mask]:
     return times, text.str.contains(_OFFSET).to_numpy()
 
 
+def _with_iso_parsed(column: Column) -> Column:
+    """Parse a column of nothing but ISO times, all with a zone or all without, the quick way."""
+    if isinstance(column.values.dtype, pd.StringDtype):
+        text = pa.chunked_array(pa.array(column.values))
+        for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
+            with contextlib.suppress(pa.ArrowInvalid):
+                text[:10].cast(kind)  # Failing on every row would be slow.
+                times = text.cast(kind).to_pandas().set_axis(column.values.index)
+                return replace(column, values=times)
+    return column
+
+
 def _with_plain_offsets(text: pd.Series) -> pd.Series:
     for pattern, replacement in _REWRITES:
         text = text.str.replace(re.compile(pattern), replacement, regex=True)
@@ -128,5 +145,12 @@ def _with_year_first(text: pd.Series) -> list[pd.Series]:
 
 
 def _ranks(values: pd.Series) -> Vector:
+    if values.dtype.kind in "iuf":
+        numbers: Vector = values.to_numpy(float, na_value=np.nan)
+        if not (np.abs(numbers) >= 2**53).any():
+            return numbers
+    if values.is_monotonic_increasing and not values.hasnans:  # As logs mostly are
+        steps = np.asarray(values.array[1:] > values.array[:-1], bool)
+        return np.cumsum(np.append(False, steps), dtype=float)
     codes = pd.factorize(values, sort=True)[0]
     return np.where(codes < 0, np.nan, codes)

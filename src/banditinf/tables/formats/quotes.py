@@ -18,7 +18,8 @@ _QUOTED_ON_ONE_LINE = r'"[^"\n]*(?:""[^"\n]*)*"'
 
 def without_spaces_before_quotes(data: bytes, delimiter: str) -> bytes:
     """Rewrite `a, "b, c"` as `a,"b, c"`, since a quote opens a cell only as its first letter."""
-    if not re.search(rf'[{delimiter}] +"(?:[^"]|"[{delimiter}\n])'.encode(), data):
+    spaced = rf'[{delimiter}] +"(?:[^"]|"[{delimiter}\n])'.encode()
+    if b" " not in data or not re.search(spaced, data):
         return data
     # Quoted cells with no space before them match too, so that their insides are passed over.
     ends = f"{delimiter}\n"
