@@ -65,12 +65,12 @@ def write_loops(slope: Any, update: Any, dim: int) -> Loops:
             for k in range(dim):
                 slopes[k, i] = slope(state, k)
         for j in range(len(probes)):
+            first, second, x = out[0, j], out[1, j], probes[j]
             for i in range(len(when)):
                 log_odds = 0.0
                 for k in range(dim):
-                    log_odds += slopes[k, i] * probes[j, k]
-                out[0, j, i] = log_odds
-            _to_probabilities(out[0, j], out[1, j], own_floors)
+                    log_odds += slopes[k, i] * x[k]
+                first[i], second[i] = _floored(log_odds, own_floors[i])
 
     return Loops(play, replay)
 
@@ -86,5 +86,10 @@ def _draw(log_odds: float, floor: float, uniform: float) -> int:
 def _to_probabilities(first: Vector, second: Vector, floors: Vector) -> None:
     """Turn the log odds in `first` into both arms' floored probabilities. NaN stays NaN."""
     for i in range(len(first)):
-        (zero, one), floor = logistic(first[i]), floors[i]
-        first[i], second[i] = floor_of_two(zero, floor), floor_of_two(one, floor)
+        first[i], second[i] = _floored(first[i], floors[i])
+
+
+@compiled
+def _floored(log_odds: float, floor: float) -> tuple[float, float]:
+    zero, one = logistic(log_odds)
+    return floor_of_two(zero, floor), floor_of_two(one, floor)

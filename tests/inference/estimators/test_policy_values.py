@@ -7,6 +7,7 @@ from helpers import analysis, assert_covers, reference, replayed, study
 from numpy.testing import assert_allclose, assert_array_equal
 
 import banditinf as bi
+from banditinf.inference.estimators import replay_blocks
 from banditinf.inference.estimators.aw import Aw
 from banditinf.inference.estimators.cadr import Cadr
 from banditinf.inference.estimators.shared import SharedWork
@@ -38,9 +39,9 @@ def test_cadr_matches_a_double_loop(policy, model):
     log, _ = replayed(policy)
     e, m, pe = log.history(log.contexts), predict(log, model), resolve(SOFTMAX, log).table
 
-    def score(s, chance):
+    def score(s, propensity):
         a = log.actions[s]
-        return pe[s] @ m[s] + pe[s, a] / chance * (log.rewards[s] - m[s, a])
+        return pe[s] @ m[s] + pe[s, a] / propensity * (log.rewards[s] - m[s, a])
 
     weights = np.zeros(len(log))
     for t in range(50, len(log)):
@@ -51,6 +52,25 @@ def test_cadr_matches_a_double_loop(policy, model):
     scores = [score(s, log.propensities[s]) for s in range(len(log))]
     expected = weights @ scores / weights.sum(), np.sqrt((weights > 0).sum()) / weights.sum()
     assert_allclose(result(log, SOFTMAX, estimator="cadr", model=model), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("environment", ["nc_hard1", "ms_neural"])
+@pytest.mark.parametrize("policy", ["ridge_softmax", "mab_ts"])
+@pytest.mark.parametrize("estimator", [Aw(), Aw(weights="minvar"), Aw(contextual=False), Cadr()])
+def test_replaying_alike_rounds_once_changes_nothing(environment, policy, estimator, monkeypatch):
+    log = bi.simulate(environment, policy, 300)
+    # It varies between rounds with the same context, so those must not be taken as alike.
+    shares = np.where(np.arange(300) % 3, 0.2, 0.9)
+    targets = [bi.PolicyValue(), bi.PolicyValue(lambda x: np.c_[shares, 1 - shares][: len(x)])]
+
+    def numbers():
+        requests = [Request(target, estimator, Sandwich(), "any") for target in targets]
+        fits = [s.estimates for own in solve(log, requests, [70, 300]) for s in own]
+        return [[*fit.values, *fit.covariance[0]] for fit in fits]
+
+    grouped, singly = numbers(), replay_blocks.Groups(np.arange(300), np.arange(301))
+    monkeypatch.setattr(replay_blocks, "_group", lambda keys: singly)
+    assert_allclose(grouped, numbers(), rtol=1e-10)
 
 
 def test_ipw_snipw_and_dr_match_their_formulas():
@@ -81,12 +101,12 @@ def test_later_rounds_never_change_an_earlier_prediction_or_cadr_weight(model, c
     def moments(log):
         """The sums that each round's weight is made of."""
         rounds = np.arange(len(log))
-        chances = simulator.replay(log, log.contexts)[rounds, rounds, log.actions]
-        work = SharedWork(simulator.with_history(replace(log, propensities=chances)), [200])
+        propensities = simulator.replay(log, log.contexts)[rounds, rounds, log.actions]
+        work = SharedWork(simulator.with_history(replace(log, propensities=propensities)), [200])
         Cadr(model=model).fit_checkpoints(work, bi.PolicyValue())
         [cadr] = work.listeners
         work.replay()
-        return cadr.weights(200)[: cut + 1]
+        return cadr.weights[: cut + 1]
 
     assert_allclose(moments(changed), moments(log), rtol=1e-12)
 

@@ -56,15 +56,11 @@ class _Contextual(_Weights):
         return np.zeros((2, len(self.checkpoints), len(self.log)))
 
     def add(self, block: "Block") -> None:
-        weights, totals = block.variances(self.table, self.power)
-        own = weights[block.own, block.rows.start + block.own] * self.scores[block.rows]
-        terms = block.upto[:, block.rows] * own / totals
-        self.sums[0, block.live, block.rows] = terms
-        self.sums[1, block.live] += np.dot(terms / totals, weights)
+        block.add_weighted_scores(self.table, self.power, self.scores, self.checkpoints, self.sums)
 
     def result(self, checkpoint: int) -> tuple[float, float]:
         own, expected = self.sums[:, checkpoint, : self.checkpoints[checkpoint]]
-        return own.sum(), ((own - expected) ** 2).sum()
+        return own.sum(), (own - expected) @ (own - expected)
 
 
 class _NonContextual(_Weights):
@@ -74,10 +70,7 @@ class _NonContextual(_Weights):
         return np.zeros(len(self.log))
 
     def add(self, block: "Block") -> None:
-        variances = block.variances(self.table, 1.0)[0][:, block.rows.start :]
-        self.sums[block.rows.start :] += np.triu(variances, 1).sum(axis=0)
-        if block.rows.start == 0:
-            self.sums[0] = variances[0, 0]
+        block.add_earlier_variances(self.table, self.checkpoints, self.sums)
 
     def result(self, checkpoint: int) -> tuple[float, float]:
         rounds = self.checkpoints[checkpoint]

@@ -38,33 +38,34 @@ class Cadr(ReplayingEstimator):
 class _Cadr(Stabilizer):
     @cached_property
     def sums(self) -> Matrix:
-        """Σ rD and Σ rD² over s < t."""
+        """Σ rD and Σ rD² over s < t, without the terms that do not depend on e."""
         return np.zeros((2, len(self.log)))
 
-    def add(self, block: "Block") -> None:
-        # With r = e / p and D = direct + correction / e, both are linear in e, 1 and 1 / e.
-        direct, correction = (part[block.rows] for part in self.parts)
-        inverse_p, (probabilities, inverses) = (
-            1 / self.log.propensities[block.rows],
-            block.later_probabilities,
-        )
-        later = self.sums[:, block.rows.start :]
-        later[0] += (direct * inverse_p) @ probabilities
-        later[1] += (direct**2 * inverse_p) @ probabilities + (correction**2 * inverse_p) @ inverses
+    @cached_property
+    def factors(self) -> Matrix:
+        """With r = e / p and D = direct + correction / e, rD and rD² are linear in e, 1 and 1 / e.
 
-    def weights(self, rounds: int) -> Vector:
-        """h_t = 1 / σ_t for the first `rounds` rounds, or 0."""
-        direct, correction = (part[: rounds - 1] for part in self.parts)
-        fixed = (
-            np.stack([correction, 2 * direct * correction]) / self.log.propensities[: rounds - 1]
-        )
-        first, second = (self.sums[:, 1:rounds] + fixed.cumsum(axis=1)) / np.arange(1, rounds)
+        These are the factors of e in rD, and of e and 1 / e in rD².
+        """
+        direct, correction = self.parts
+        return np.stack([direct, direct**2, correction**2]) / self.log.propensities
+
+    def add(self, block: "Block") -> None:
+        block.add_earlier_moments(self.factors, self.sums)
+
+    @cached_property
+    def weights(self) -> Vector:
+        """h_t = 1 / σ_t for each round, or 0. Only the finished replay gives them."""
+        direct, correction = self.parts
+        constants = np.stack([correction, 2 * direct * correction]) / self.log.propensities
+        sums = self.sums[:, 1:] + constants[:, :-1].cumsum(axis=1)
+        first, second = sums / np.arange(1, len(self.log))
         variances = np.r_[0, np.where(second - first**2 > 1e-12 * second, second - first**2, 0)]
         variances[:BURN_IN] = 0
-        return np.asarray(np.where(variances > 0, variances, np.inf) ** -0.5)
+        return 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
 
     def result(self, checkpoint: int) -> tuple[float, float]:
-        weights = self.weights(self.checkpoints[checkpoint])
+        weights = self.weights[: self.checkpoints[checkpoint]]
         if not (total := float(weights.sum())):
             raise BurnInError(
                 f"cadr needs rewards that vary, and more than its burn-in of {BURN_IN} rounds. "

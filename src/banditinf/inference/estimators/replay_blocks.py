@@ -1,87 +1,120 @@
-"""One block of the T × T table of each round's policy at each round's context."""
+"""The table of each round's policy at each round's context, a block of contexts at a time.
 
-import math
-from functools import cached_property
+Rounds that the estimators cannot tell apart form a *group*, which is replayed once. With a few
+distinct contexts, or a policy that ignores them, that makes the time linear in the rounds.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from banditinf.arrays import Matrix, Tensor
+from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.errors import SettingError
+from banditinf.inference.estimators import replay_loops
 from banditinf.jit import read_only, single_kernel
 from banditinf.log import BanditLog
 
+GROUPS_AT_ONCE = 64
+
+
+class Groups(NamedTuple):
+    """Group g's rounds are `rounds[edges[g] : edges[g + 1]]`, in time order."""
+
+    rounds: Indices
+    edges: Indices
+
+
+def replay_in_blocks(log: BanditLog, tables: Sequence[Matrix]) -> Iterator["Block"]:
+    """Blocks that cover every round once. `tables` are the target policies, each (T, K)."""
+    varying = {id(table): table for table in tables if table.strides[0]}
+    contexts = [] if _ignores_contexts(log) else [log.contexts]
+    rounds, edges = _group(np.column_stack([log.actions, *contexts, *varying.values()]))
+    for start in range(0, len(edges) - 1, GROUPS_AT_ONCE):
+        own = edges[start : start + GROUPS_AT_ONCE + 1]
+        yield Block(log, Groups(rounds[own[0] : own[-1]], own - own[0]))
+
 
 class Block:
-    """e_t(x_s, ·) for every t and n rounds s, and what several estimators share of it.
+    """e_t(a | x) for every round t, at the contexts of n groups, and the sums made of it."""
 
-    `upto` is 1 where a round (column) is within a checkpoint (row).
-    """
-
-    def __init__(self, log: BanditLog, rows: slice, upto: Matrix) -> None:
-        # The checkpoints that fall after the block's first round are the ones that it affects.
-        self.live = slice(int(np.count_nonzero(upto[:, rows.start] == 0)), None)
-        self.rows, self.upto, self.actions = rows, upto[self.live], log.actions[rows]
-        self.own = np.arange(len(self.actions))
-        self.probabilities = read_only(_probabilities(log, rows).T)  # (K, n, T)
-        logged = self.probabilities[self.actions, self.own, rows.start + self.own]
-        if not np.abs(logged / log.propensities[rows] - 1).max() < 1e-3:
+    def __init__(self, log: BanditLog, groups: Groups) -> None:
+        self._groups, self._firsts = groups, groups.rounds[groups.edges[:-1]]
+        self._actions = log.actions[self._firsts].astype(np.int64)
+        self._probabilities = read_only(_probabilities(log, self._firsts).T)  # (K, n, T)
+        own = np.repeat(np.arange(len(self._firsts)), np.diff(groups.edges))
+        logged = self._probabilities[self._actions[own], own, groups.rounds]
+        if not np.abs(logged / log.propensities[groups.rounds] - 1).max() < 1e-3:
             raise SettingError(
                 "the policy's history does not reproduce the logged propensities, so it is not "
                 "the policy that made this log, or the rounds are in another order."
             )
         self._variances: dict[tuple[int, float], tuple[Matrix, Matrix]] = {}
 
-    def variances(self, table: Matrix, power: float) -> tuple[Matrix, Matrix]:
-        """v_t(x_s) = Σ_a pe(a | x_s)² / e_t(x_s, a) to the power 1, −1 or −½, as (n, T).
+    def add_weighted_scores(
+        self, table: Matrix, power: float, scores: Vector, checkpoints: Indices, out: Tensor
+    ) -> None:
+        """Add this block's part of B_t and of Σ_s W_ts B_s to `out`, (2, checkpoints, T).
 
-        Also its sums over t, up to each live checkpoint.
+        W_ts is v_t(x_s) to the `power`, divided by its sum over t. B_s is W_ss times the score.
+        """
+        weights, totals = self._powers_of_variance(table, power, checkpoints)
+        single_kernel(replay_loops.add_weighted_scores, reorder=True)(
+            weights, totals, *self._groups, scores, checkpoints, out
+        )
+
+    def add_earlier_variances(self, table: Matrix, checkpoints: Indices, out: Vector) -> None:
+        """Add Σ v_t(x_s) over this block's rounds s < t to `out[t]`, and v_0(x_0) to `out[0]`."""
+        variances, _ = self._powers_of_variance(table, 1.0, checkpoints)
+        single_kernel(replay_loops.add_earlier_values)(variances, *self._groups, out)
+        if self._firsts[0] == 0:
+            out[0] = variances[0, 0]
+
+    def add_earlier_moments(self, factors: Matrix, out: Matrix) -> None:
+        """Add Σ a e and Σ (b e + c / e) over this block's rounds s < t to `out[:, t]`.
+
+        Here e is e_t(A_s | x_s), and the rows of `factors` are each round's a, b and c.
+        """
+        single_kernel(replay_loops.add_earlier_moments, reorder=True)(
+            self._probabilities, self._actions, *self._groups, factors, out
+        )
+
+    def _powers_of_variance(
+        self, table: Matrix, power: float, checkpoints: Indices
+    ) -> tuple[Matrix, Matrix]:
+        """v_t(x) = Σ_a pe(a | x)² / e_t(a | x) to the power 1, −1 or −½, as (n, T).
+
+        Also its sums over t up to each checkpoint, (n, checkpoints).
         """
         if (id(table), power) not in self._variances:
-            values, squares = np.empty(self.probabilities.shape[1:]), table[self.rows].T ** 2
-            single_kernel(_fill_variances)(self.probabilities, read_only(squares), power, values)
-            self._variances[id(table), power] = values, self.upto @ values.T
+            self._variances[id(table), power] = single_kernel(
+                replay_loops.powers_of_variance, reorder=True
+            )(self._probabilities, read_only(table[self._firsts] ** 2), power, checkpoints)
         return self._variances[id(table), power]
 
-    @cached_property
-    def later_probabilities(self) -> tuple[Matrix, Matrix]:
-        """e_t(x_s, A_s) and its inverse, for t from the block's first round on; 0 unless s < t."""
-        probabilities = self.probabilities[self.actions, self.own, self.rows.start :]
-        inverses, too_early = 1 / probabilities, np.tril_indices(len(self.own))
-        probabilities[too_early] = inverses[too_early] = 0
-        return probabilities, inverses
+
+def _group(keys: Matrix) -> Groups:
+    """The rounds whose rows of `keys` are equal, with the groups in order of first appearance."""
+    order = np.lexsort(keys.T)  # Stable, so each group stays in time order.
+    is_first = np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)]
+    firsts = order[is_first][is_first.cumsum() - 1]
+    by_time = np.argsort(firsts, kind="stable")
+    return Groups(order[by_time], np.r_[np.flatnonzero(is_first[by_time]), len(keys)])
 
 
-def _probabilities(log: BanditLog, rows: slice) -> Tensor:
-    shape = len(log), len(log.actions[rows]), len(log.arms)
+def _ignores_contexts(log: BanditLog) -> bool:
+    return log.context_free and log.probabilities is not None
+
+
+def _probabilities(log: BanditLog, rounds: Indices) -> Tensor:
+    shape = len(log), len(rounds), len(log.arms)
     if log.context_free and log.probabilities is not None:
         return np.broadcast_to(log.probabilities[:, None], shape)
     assert log.history is not None
-    probabilities = np.asarray(log.history(log.contexts[rows]), float)
+    probabilities = np.asarray(log.history(log.contexts[rounds]), float)
     if probabilities.shape != shape or not probabilities.min() > 0:
         raise SettingError(
             f"the policy's history must give probabilities above 0, of shape {shape} for "
             f"{shape[1]} contexts. Give the policy a floor."
         )
     return probabilities
-
-
-def _fill_variances(probabilities: Tensor, squares: Matrix, power: float, out: Matrix) -> None:
-    arms, size, rounds = probabilities.shape
-    for s in range(size):
-        # Division is slow, so compute 1 / (a/p + b/q) as pq / (aq + bp).
-        first, second = probabilities[0, s], probabilities[1, s]
-        a, b = squares[0, s], squares[1, s]
-        if arms == 2 and power < 0:
-            for t in range(rounds):
-                out[s, t] = first[t] * second[t] / (a * second[t] + b * first[t])
-        else:
-            for t in range(rounds):
-                out[s, t] = a / first[t] + b / second[t]
-            for arm in range(2, arms):
-                square = squares[arm, s]
-                for t in range(rounds):
-                    out[s, t] += square / probabilities[arm, s, t]
-            for t in range(rounds if power < 0 else 0):
-                out[s, t] = 1.0 / out[s, t]
-        for t in range(rounds if power == -0.5 else 0):
-            out[s, t] = math.sqrt(out[s, t])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from banditinf.inference.linalg import blocks
+from banditinf.arrays import Matrix
 from banditinf.inference.outcome_models.predictions import predict
 from banditinf.inference.target_policies import TargetPolicy
 from banditinf.inference.targets import PolicyValue
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 
 class Listener(Protocol):
+    table: Matrix
+    """The target policy's probability of every arm, (T, K)."""
+
     def add(self, block: "Block") -> None:
         """Take in one block of the policy's replay."""
 
@@ -26,7 +29,7 @@ class SharedWork:
     """Outcome models, target policies and one replay of the policy, each computed at most once."""
 
     def __init__(self, log: BanditLog, checkpoints: Sequence[int]) -> None:
-        self.log, self.checkpoints = log, np.asarray(checkpoints)
+        self.log, self.checkpoints = log, np.array(checkpoints, np.int64)
         self.predictions = cache(partial(predict, log))
         self.listeners: list[Listener] = []
         self._policies: dict[PolicyValue, dict[str, TargetPolicy]] = {}
@@ -50,12 +53,10 @@ class SharedWork:
         """Give every waiting listener each round's policy at each round's context."""
         if not self.listeners:
             return
-        from banditinf.inference.estimators.replay_blocks import Block  # Loads numba.
+        from banditinf.inference.estimators.replay_blocks import replay_in_blocks  # Loads numba.
 
         listeners, self.listeners = self.listeners, []
-        upto = (np.arange(len(self.log)) < self.checkpoints[:, None]).astype(float)
-        for rows in blocks(len(self.log), size=64):
-            block = Block(self.log, rows, upto)
+        for block in replay_in_blocks(self.log, [listener.table for listener in listeners]):
             for listener in listeners:
                 listener.add(block)
 

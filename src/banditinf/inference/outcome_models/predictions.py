@@ -1,5 +1,6 @@
 """Outcome models, which predict each round from earlier rounds only."""
 
+import threading
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from banditinf.log import BanditLog
 FIRST_FIT = 20
 GROWTH = 1.5
 MAX_PREDICTIONS = 100_000_000
+
+_THREAD = threading.local()
 
 
 class Stage(NamedTuple):
@@ -49,11 +52,12 @@ def stages(rounds: int) -> Iterator[Stage]:
 def _each_arm(fit: Callable[[Matrix, Vector, Matrix], Vector]) -> Callable[..., None]:
     def fill(log: BanditLog, predictions: Matrix) -> None:
         contexts = log.contexts if log.terms else np.zeros((len(log), 1))
-        for past, future in stages(len(log)):
-            for arm in range(len(log.arms)):
-                if len(rows := np.flatnonzero(log.actions[past] == arm)):
-                    x, y = contexts[rows], log.rewards[rows]
-                    predictions[future, arm] = fit(x, y, contexts[future])
+        for arm in range(len(log.arms)):
+            rows = np.flatnonzero(log.actions == arm)
+            x, y = contexts[rows], log.rewards[rows]
+            for past, future in stages(len(log)):
+                if count := rows.searchsorted(past.stop):
+                    predictions[future, arm] = fit(x[:count], y[:count], contexts[future])
 
     return fill
 
@@ -61,9 +65,12 @@ def _each_arm(fit: Callable[[Matrix, Vector, Matrix], Vector]) -> Callable[..., 
 def _linear(x: Matrix, y: Vector, new: Matrix) -> Vector:
     if len(y) < 2 * x.shape[1] + 4:  # A near-exact fit would extrapolate wildly.
         return np.full(len(new), y.mean())
-    centre, scale = x.mean(axis=0), _scale(x)
-    slopes = np.linalg.lstsq((x - centre) / scale, y - y.mean(), rcond=1e-8)[0]
-    return np.asarray(y.mean() + np.dot((new - centre) / scale, slopes))
+    centre, mean = x.sum(axis=0) / len(y), y.sum() / len(y)
+    centred = x - centre
+    spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(y))
+    scale = np.where(spread > 1e-12 * np.abs(x[0]), spread, np.inf)  # A constant gets no slope.
+    slopes = np.linalg.lstsq(centred / scale, y - mean, rcond=1e-8)[0]
+    return np.asarray(mean + np.dot(new - centre, slopes / scale))
 
 
 def _tree(x: Matrix, y: Vector, new: Matrix) -> Vector:
@@ -72,10 +79,20 @@ def _tree(x: Matrix, y: Vector, new: Matrix) -> Vector:
 
     if len(y) < 40:
         return np.full(len(new), y.mean())
-    tree = DecisionTreeRegressor(max_depth=4, min_samples_leaf=20, random_state=0)
+    tree = DecisionTreeRegressor(max_depth=4, min_samples_leaf=20, random_state=_seeded())
     x, new = (np.ascontiguousarray(part - x[0], np.float32) for part in (x, new))
     with config_context(skip_parameter_validation=True):
-        return np.asarray(tree.fit(x, y, check_input=False).predict(new, check_input=False))
+        nodes = tree.fit(x, y, check_input=False).tree_
+    return np.asarray(nodes.value.ravel()[nodes.apply(new)])
+
+
+def _seeded() -> np.random.RandomState:
+    """`RandomState(0)`. Making one takes longer than growing a tree, so each thread reuses one."""
+    if not hasattr(_THREAD, "random_state"):
+        _THREAD.random_state = np.random.RandomState()
+    random_state: np.random.RandomState = _THREAD.random_state
+    random_state.seed(0)
+    return random_state
 
 
 def _spline(log: BanditLog, predictions: Matrix) -> None:
@@ -89,11 +106,6 @@ def _spline(log: BanditLog, predictions: Matrix) -> None:
             predictions[future, arm] = (record.trust() @ fits) @ basis[:, future]
             rows = future.start + np.flatnonzero(log.actions[future] == arm)
             record.add(fits @ basis.take(rows, axis=1) - log.rewards[rows], weights[rows])
-
-
-def _scale(x: Matrix) -> Vector:
-    spread = x.std(axis=0)
-    return np.where(spread > 1e-12 * np.abs(x[0]), spread, np.inf)
 
 
 MODELS = {"linear": _each_arm(_linear), "tree": _each_arm(_tree), "spline": _spline}

@@ -1,4 +1,4 @@
-"""An additive spline that has to earn its flexibility.
+"""Additive ridge splines at several penalties, averaged by their out-of-sample error.
 
 Candidates run from the log's own linear terms to a barely shrunk curve, each fitted with and
 without the weights 1/p. All of them predict each new stretch of rounds, and they are averaged by
