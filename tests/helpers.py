@@ -47,6 +47,22 @@ def trial(rows=300, seed=0, arms=2):
     return frame.assign(user=rng.integers(50, size=rows), t=np.arange(rows), **every)
 
 
+def batch_trial(rates=(0.3, 0.35, 0.5), rounds=600, seed=0, **settings):
+    """Thompson sampling on the arms A, B and C, in waves of 100."""
+    policy = bi.make_policy("beta_ts", update_every=100, **settings)
+    log = bi.simulate(bi.make_environment("rates", rates=rates), policy, rounds, seed)
+    columns = {
+        "wave": np.arange(rounds) // 100 + 1,
+        "site": np.resize(["north", "south", "south"], rounds),
+        "arm": np.array(list("ABC"))[log.actions],
+        "y": log.rewards.astype(int),
+        "p": log.propensities,
+    }
+    return pd.DataFrame(
+        columns | dict(zip(["p_A", "p_B", "p_C"], log.probabilities.T, strict=True))
+    )
+
+
 def as_log(frame, **options):
     chances = {"prob_treated", "probabilities", "weight"}.isdisjoint(options)
     columns = {"action": "arm", "reward": "y"} | ({"propensity": "p"} if chances else {})

@@ -44,6 +44,8 @@ if TYPE_CHECKING:
         simulate as simulate,
     )
     from banditinf.tables.files import read_table as read_table
+    from banditinf.trials.exact_test import exact_test as exact_test
+    from banditinf.trials.next_batch import assign as assign
 
 __version__ = "0.1.0"
 
@@ -80,6 +82,8 @@ _NAMES = {
     "policies.base": ["Policy"],
     "simulation.api": ["make_environment", "make_policy", "simulate"],
     "tables.files": ["read_table"],
+    "trials.exact_test": ["exact_test"],
+    "trials.next_batch": ["assign"],
 }
 _MODULES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = sorted(_MODULES)

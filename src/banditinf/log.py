@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ from banditinf.tables.experiment import Origin, read_experiment, renumbered
 from banditinf.tables.missing import MissingCodes
 from banditinf.tables.roles import Roles, TableSettings
 from banditinf.tables.table import Table
+
+if TYPE_CHECKING:
+    from banditinf.policies.base import Policy
 
 History = Callable[[Matrix], Tensor]
 """Maps contexts (m, d) to the probabilities (T, m, K) that each round's policy gives them."""
@@ -81,6 +84,7 @@ class BanditLog:
         missing: object = (),
         batch: str | None = None,
         trials: str | None = None,
+        policy: "Policy | None" = None,
     ) -> "BanditLog":
         """Check a table and read it as a log. Each argument matches a flag of `analyze`.
 
@@ -105,6 +109,8 @@ class BanditLog:
                 learned.
             trials: The column with the number of rounds that each row stands for. `reward` then
                 counts their successes.
+            policy: The design that made the log, such as `make_policy("beta_ts")`. It is replayed,
+                to check the logged probabilities or, if none are given, to rebuild them.
         """
         given = dict(locals())
         if not isinstance(frame, pd.DataFrame):
@@ -112,8 +118,14 @@ class BanditLog:
                 f"from_frame needs a pandas DataFrame, not {type(frame).__name__}. For a file, "
                 "use banditinf.read_table(path)."
             )
-        roles = Roles(**{field.name: given[field.name] for field in fields(TableSettings)})
-        return log_from_table(frame, roles, context_free=context_free)
+        settings = {field.name: given[field.name] for field in fields(TableSettings)}
+        roles = Roles(**settings, propensity_optional=policy is not None)
+        log = log_from_table(frame, roles, context_free=context_free)
+        if policy is None:
+            return log
+        from banditinf.trials.audit import with_policy  # Loads numba.
+
+        return with_policy(log, policy)
 
     def __len__(self) -> int:
         return len(self.actions)

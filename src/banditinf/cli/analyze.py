@@ -2,7 +2,8 @@
 
 FILE is CSV, TSV, JSON, Parquet (a file or a folder), Feather, xlsx, Stata, SPSS, SAS or R,
 compressed or not, or - for standard input. It needs each round's action, its reward, and the
-probability of that action. With no flags, it lists the columns and suggests a command.
+probability of that action, or else policy=NAME, the design that gave it. With no flags, it lists
+the columns and suggests a command.
 """
 
 import argparse
@@ -11,7 +12,8 @@ import warnings
 from pathlib import Path
 
 from banditinf import checks
-from banditinf.cli import analyze_flags, analyze_settings, first_step, table_flags
+from banditinf.catalog import Catalog
+from banditinf.cli import analyze_flags, analyze_settings, design_flags, first_step, table_flags
 from banditinf.cli.analyze_formats import FORMATS
 from banditinf.cli.terminal import warn
 from banditinf.errors import BanditWarning, SettingError, SingularMatrixError
@@ -30,7 +32,8 @@ EXAMPLES = """
   banditinf analyze trial.csv --action sent --reward steps --prob-treated p_sent \\
       --context age,dosage --where available=True --baseline 0 --cluster user
   banditinf analyze clicks.parquet --action item --reward click --propensity p \\
-      --target ope --target-policy uniform --report clicks.html"""
+      --target ope --target-policy uniform --report clicks.html
+  banditinf analyze waves.csv --action arm --reward y --batch wave policy=beta_ts --exact-test"""
 
 add_arguments = analyze_flags.add_arguments
 
@@ -41,11 +44,7 @@ def main(args: argparse.Namespace) -> int:
     checks.fraction("--level", args.level)
     _refuse_report_path(args.report, Path(args.file))
     catalog, settings = analyze_settings.read(args)
-    frame = read_table(args.file, args.sheet)
-    if args.action is None and args.reward is None:
-        raise SettingError(first_step.describe(frame, args.file, args.sheet))
-    roles = table_flags.roles(args, frame, required=columns_of(args.target_policy))
-    log = log_from_table(frame, roles, args.in_order, args.context_free)
+    log = _read_log(args, catalog)
     findings = _analyze(args, log, analyze_flags.request(args, log, catalog, settings))
     try:
         print(FORMATS[args.format](findings), flush=True)
@@ -59,6 +58,21 @@ def main(args: argparse.Namespace) -> int:
         if args.format == "table":
             print(f"\n{args.report}")
     return 0
+
+
+def _read_log(args: argparse.Namespace, catalog: Catalog) -> BanditLog:
+    policy = design_flags.policy_from(args.overrides, catalog)
+    design_flags.check_exact_test(args, policy)
+    frame, required = read_table(args.file, args.sheet), columns_of(args.target_policy)
+    if args.action is None and args.reward is None:
+        raise SettingError(first_step.describe(frame, args.file, args.sheet))
+    roles = table_flags.roles(args, frame, required=required, propensity_optional=bool(policy))
+    log = log_from_table(frame, roles, args.in_order, args.context_free)
+    if policy is None:
+        return log
+    from banditinf.trials.audit import with_policy  # Loads numba.
+
+    return with_policy(log, policy)
 
 
 def _analyze(args: argparse.Namespace, log: BanditLog, request: Request) -> Findings:
@@ -82,6 +96,8 @@ def _analyze(args: argparse.Namespace, log: BanditLog, request: Request) -> Find
         diagnostics=fit.diagnostics.reset_index(),
         inverse_propensities=inverse_propensity_over_time(log),
         warnings=notes,
+        log=log,
+        exact_test=design_flags.run_exact_test(args, log),
     )
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from banditinf import checks
 from banditinf.catalog import Catalog
-from banditinf.cli import table_flags
+from banditinf.cli import design_flags, table_flags
 from banditinf.cli.analyze_formats import FORMATS
 from banditinf.cli.analyze_settings import Settings
 from banditinf.cli.flags import REPEATABLE, group, split_items, split_pairs
@@ -68,6 +68,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--context-free", None, "your word that the policy ignored every context")
     add("--reward-range", "LO,HI", "bounds on the reward, known in advance, for anytime")
     add("--config-dir", "DIR", "a folder with your own estimator/, target/ or policy/", type=Path)
+
+    design_flags.add_exact_test_arguments(parser)
 
     add = group(parser, "output")
     add("--level", "LEVEL", "the confidence level (default 0.95)", type=float, default=0.95)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from banditinf.cli.terminal import as_json, warn
+from banditinf.cli.terminal import as_json, inform, warn
 from banditinf.inference.results.text_table import TextTable, text_table
 from banditinf.reports.findings import Findings
 from banditinf.reports.tables import as_csv, as_latex, as_markdown, escape_markdown
@@ -30,8 +30,10 @@ def _latex(findings: Findings) -> str:
 
 
 def _csv(findings: Findings) -> str:
-    for line in findings.preamble():
+    for line in findings.removals():
         warn(line)
+    for line in findings.design_lines():
+        inform(line)
     return as_csv(findings.estimates).removesuffix("\n")
 
 
@@ -49,6 +51,8 @@ def _json(findings: Findings) -> str:
             "level": findings.level,
             "estimates": findings.estimates.to_dict("records"),
             "joint_test": findings.test and vars(findings.test),
+            "audit": findings.audit and vars(findings.audit),
+            "exact_test": findings.exact_test and vars(findings.exact_test),
             "diagnostics": diagnostics,
             "warnings": [sentence for _, sentence in findings.warnings],
             "warning_codes": [code for code, _ in findings.warnings],

@@ -25,6 +25,7 @@ COMMANDS = {
     "estimate": "compute estimates, variances and coverage from the logs",
     "report": "draw the figures and tables, and one HTML page",
     "analyze": "analyze the log of a real experiment",
+    "assign": "give the probabilities of a running experiment's next batch, and draw its arms",
     "check": "is this design stable?",
     "plan": "how many rounds does this design need?",
     "list": "show every environment, policy, target, estimator and preset",
@@ -34,6 +35,7 @@ _EXAMPLES = """examples:
   banditinf run -m env=nc_hard1,ms_neural policy=random,mab_eg
   banditinf report
   banditinf analyze trial.csv --action arm --reward steps --propensity p --context age
+  banditinf assign so_far.csv --action arm --reward y policy=exploration
   banditinf check env=two_point policy=linucb
   banditinf plan --arm "1 - 0" --term x0 --power 0.8
 
@@ -47,8 +49,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # For a terminal that lacks a letter.
+    _encode_output(None)
     sys.unraisablehook = _keep_interrupts
     with warnings.catch_warnings():
         warnings.simplefilter("always", BanditWarning)
@@ -65,7 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             complain(explain(error))
             return 2
         finally:
-            _stop_processes()
+            if argv and argv[0] in COMMANDS:
+                _stop_processes()
 
 
 def explain(error: BaseException) -> str:
@@ -105,13 +107,22 @@ def _dispatch(argv: list[str]) -> int:
     args, unknown = parser.parse_known_intermixed_args(argv[1:], argparse.Namespace(argv=argv))
     if unknown:
         raise SettingError(f"unknown argument {unknown[0]!r}. {_advice(unknown[0], parser, args)}")
+    if getattr(args, "format", "table") not in ("table", "text"):
+        _encode_output("utf-8")  # Programs read it, so the locale must not change it.
     return int(command.main(args))
+
+
+def _encode_output(encoding: str | None) -> None:
+    """None keeps the locale's encoding. A letter that it lacks is then spelt out."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def _advice(argument: str, parser: argparse.ArgumentParser, args: argparse.Namespace) -> str:
     if not argument.startswith("-"):
         return "Join a flag's values with commas, as in --context age,site, and quote any spaces."
-    settings = "Write a setting as KEY=VALUE, like horizon=500. " if "overrides" in args else ""
+    example = "policy=beta_ts" if "action" in args else "horizon=500"
+    settings = f"Write a setting as KEY=VALUE, like {example}. " if "overrides" in args else ""
     return settings + suggestion(argument, parser._option_string_actions)
 
 
@@ -152,5 +163,6 @@ def _stop(argv: Sequence[str]) -> NoReturn:
 
 
 def _stop_processes() -> None:
-    if processes := sys.modules.get("banditinf.studies.workers.processes"):
-        processes.stop()
+    from banditinf.studies.workers import processes  # Not at the top, since help has no need.
+
+    processes.stop()

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from banditinf.cli.flags import REPEATABLE, group, split_items, split_pairs
-from banditinf.errors import SettingError
+from banditinf.errors import DataError, SettingError
 from banditinf.tables.roles import Roles
 from banditinf.tables.table import fold
 from banditinf.text import listing
@@ -53,6 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def roles(args: argparse.Namespace, frame: pd.DataFrame, **extra: Any) -> Roles:
     """What the flags say about the columns of `frame`. `extra` gives fields that have no flag."""
+    if len(frame.columns) == 1:
+        raise DataError(
+            "the table has a single column. Separate the columns with commas, semicolons or tabs."
+        )
     for flag, meaning in [("action", "the arm that each row got"), ("reward", "the outcome")]:
         if getattr(args, flag) is None:
             raise SettingError(

@@ -12,6 +12,11 @@ from banditinf.errors import BanditWarning
 from banditinf.text import printable
 
 
+def inform(message: str) -> None:
+    """For what the user should read, but a program that reads the results should not."""
+    print(_safe(message), file=sys.stderr)
+
+
 def warn(message: str) -> None:
     print(f"warning: {_safe(message)}", file=sys.stderr)
 

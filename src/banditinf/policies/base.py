@@ -102,6 +102,10 @@ class Policy(ABC):
             starts = past - (past - int(self.burn_in)) % int(self.update_every)
         else:
             starts = np.searchsorted(batches, batches)
+        return self.schedule_from(starts, arms)
+
+    def schedule_from(self, starts: Indices, arms: int) -> tuple[Indices, Vector]:
+        """The `schedule` of batches that start after these numbers of rounds."""
         burning = starts < self.burn_in
         seen = np.where(burning, 0, starts)
         floors = np.minimum(1 / arms, self.floor * (seen + 2.0) ** -self.floor_decay)

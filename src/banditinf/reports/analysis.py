@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from banditinf.inference.results.forest import forest_plot
+from banditinf.reports.allocation import allocation_exhibits
 from banditinf.reports.findings import Findings
 from banditinf.reports.page import Exhibit, Section, write_page
 from banditinf.reports.style import add_legend, log_axis, looks, render, styled
@@ -26,6 +27,7 @@ def write_analysis(path: Path, findings: Findings) -> None:
             render(forest_plot(findings.estimates, findings.level)),
             rounded=findings.rounded,
         ),
+        *allocation_exhibits(findings.log),
         Exhibit(
             "Weights",
             "An effective sample size far below the pulls means that a few rows carry the "

@@ -39,8 +39,8 @@ class Origin:
     """Whether the order column has ties."""
     warnings: tuple[tuple[str, str], ...] = ()
     """The code and the message of each warning that reading raised."""
-    treated: object = None
-    """The arm that `--treated` named, if any."""
+    roles: Roles | None = None
+    """How the table was read. A policy's replay uses it to read the rows that were left out."""
 
 
 def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
@@ -64,7 +64,7 @@ def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
     fields = columns.fields(rows, len(table))
     if columns.trials is not None:
         fields, table = counts.as_rounds(fields, table, columns.trials[rows])
-    origin = Origin(table, roles.reward, removed, lost, tied, tuple(table.warnings), roles.treated)
+    origin = Origin(table, roles.reward, removed, lost, tied, tuple(table.warnings), roles)
     return fields | {"origin": origin}
 
 

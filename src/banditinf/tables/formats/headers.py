@@ -6,8 +6,6 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from banditinf.errors import DataError
-
 NUMBER = re.compile(r"\s*-?\d+([.,]\d*)?\s*")
 _IMPORT_ID = re.compile(r"""\s*\{\s*["']ImportId["']\s*:""")
 _QUALTRICS_TITLES = {
@@ -23,10 +21,8 @@ def find_header(records: Sequence[Sequence[str]]) -> int:
     filled = [sum(bool(cell.strip()) for cell in cells) for cells in records]
     wide = [i for i, count in enumerate(filled) if count > max(1, max(filled) / 2)]
     wide = [i for i in wide if not records[i][0].startswith("# ")] or wide
-    if not wide:
-        raise DataError(
-            "it has a single column. Separate the columns with commas, semicolons or tabs."
-        )
+    if not wide:  # A single column, such as the ids of a next batch.
+        return 0
     for this, following in itertools.pairwise(wide):
         is_data = any(NUMBER.fullmatch(cell) for cell in records[following])
         if is_data or filled[this] >= filled[following]:

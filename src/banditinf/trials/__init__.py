@@ -1,0 +1,1 @@
+"""A design on a real log: the audit, the exact test and the next batch."""
