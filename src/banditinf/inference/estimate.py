@@ -9,7 +9,7 @@ import numpy as np
 
 from banditinf.catalog import Catalog
 from banditinf.errors import BanditWarning, DataError, SettingError
-from banditinf.inference.diagnostics.warnings import implausible_weights
+from banditinf.inference.diagnostics.warnings import Diagnosis
 from banditinf.inference.estimators.base import Estimator
 from banditinf.inference.estimators.lookup import make_estimator
 from banditinf.inference.intervals.lookup import make_interval
@@ -111,9 +111,8 @@ def fit_request(log: BanditLog, request: Request) -> Fit:
     estimates = solution.estimates
     for problem in filter(None, estimates.problems_of(estimates.quantities.combinations)):
         raise problem
-    if log.origin is not None:
-        # Too grave to wait until someone reads `fit.warnings`.
-        for _, message in implausible_weights(log):
-            warnings.warn(message, BanditWarning, stacklevel=3)
+    diagnosis = Diagnosis(log, request, solution)
+    for _, message in diagnosis.urgent_warnings():
+        warnings.warn(message, BanditWarning, stacklevel=3)
     values = estimates.quantities.combinations @ estimates.values
-    return Fit(log, request, solution, estimates.quantities, values)
+    return Fit(log, request, solution, diagnosis, estimates.quantities, values)

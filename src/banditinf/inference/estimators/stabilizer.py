@@ -55,6 +55,7 @@ class ReplayingEstimator(ModelledEstimator, ValueEstimator):
     """An estimator of a policy's value whose weights come from a replay of the logging policy."""
 
     needs_history = True
+    assumes_constant_means = True
 
     @abstractmethod
     def stabilizer(

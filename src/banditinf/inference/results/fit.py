@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from banditinf import checks
 from banditinf.arrays import Matrix, Vector
 from banditinf.errors import SettingError
-from banditinf.inference.diagnostics.warnings import find_warnings
+from banditinf.inference.diagnostics.warnings import Diagnosis
 from banditinf.inference.diagnostics.weights import arm_diagnostics
 from banditinf.inference.distributions import Intervals
 from banditinf.inference.intervals.base import Solution
@@ -46,6 +46,7 @@ class Fit:
     _log: BanditLog
     _request: Request
     _solution: Solution
+    _diagnosis: Diagnosis
     _quantities: Quantities
     _estimates: Vector
     _is_transformed: bool = False
@@ -67,17 +68,17 @@ class Fit:
     @property
     def diagnostics(self) -> pd.DataFrame:
         """For each arm: pulls, effective sample size, the largest weight's share, and more."""
-        return arm_diagnostics(self._log)
+        return arm_diagnostics(self._diagnosis.arms, len(self._log))
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt these results, in plain words, with the gravest first."""
-        return tuple(message for _, message in self._warnings)
+        return tuple(message for _, message in self._diagnosis.warnings)
 
     @property
     def warning_codes(self) -> tuple[str, ...]:
         """A stable code for each sentence of `warnings`. docs/warnings.md lists them."""
-        return tuple(code for code, _ in self._warnings)
+        return tuple(code for code, _ in self._diagnosis.warnings)
 
     def conf_int(self, level: float = 0.95, *, simultaneous: bool = False) -> pd.DataFrame:
         """`ci_low` and `ci_high`. If `simultaneous`, all the intervals hold at once."""
@@ -210,10 +211,6 @@ class Fit:
         elif simultaneous:
             level = joint.simultaneous_level(level, self._covariance)
         return self._intervals.bounds(level)
-
-    @cached_property
-    def _warnings(self) -> list[tuple[str, str]]:
-        return find_warnings(self._log, self._request, self._solution)
 
     @cached_property
     def _index(self) -> pd.MultiIndex:

@@ -1,0 +1,68 @@
+"""Warnings that there are too few clusters to estimate a variance from."""
+
+import numpy as np
+
+from banditinf.arrays import Indices, Vector
+from banditinf.inference.diagnostics.evidence import Evidence, Warnings, naming
+from banditinf.inference.diagnostics.leverage import leverages
+from banditinf.inference.diagnostics.samples import Sample
+from banditinf.inference.intervals.adjusted import Adjusted
+
+FEW_CLUSTERS = 40
+FEW_EFFECTIVE = 30
+FEW_FOR_ADJUSTED = 20
+"""The effective number below which even the adjusted interval is in doubt."""
+
+
+def one_cluster(evidence: Evidence) -> Warnings:
+    if (clusters := evidence.log.clusters) is None:
+        return
+    if lone := [sample for sample in evidence.samples if not np.ptp(clusters[sample.rows])]:
+        yield (
+            "one_cluster",
+            f"All the rows of {naming(lone)} are in one cluster, so no variance can be seen. Do "
+            "not report that interval: it takes more clusters.",
+        )
+
+
+def few_clusters(evidence: Evidence) -> Warnings:
+    """A few large clusters can decide an estimate, however many small ones there are."""
+    if (clusters := evidence.log.clusters) is None:
+        return
+    count = int(clusters.max()) + 1
+    sizes = {sample: _effective_clusters(evidence, sample, clusters) for sample in evidence.samples}
+    worst = min(sizes, key=lambda sample: sizes[sample].min())
+    effective = float(sizes[worst].min())
+    if evidence.is_adjusted and effective >= FEW_FOR_ADJUSTED:
+        return
+    if count >= FEW_CLUSTERS and effective >= FEW_EFFECTIVE:
+        return
+    term = f", term {evidence.log.terms[sizes[worst].argmin()]!r}" if len(sizes[worst]) > 1 else ""
+    is_uneven = effective < count / 2
+    cause = ", because a few of them hold most of its rows or its weight" * is_uneven
+    yield (
+        "few_clusters",
+        f"There are {'only ' * (count < FEW_CLUSTERS)}{count:,} clusters, and they count as "
+        f"{effective:.0f} for {naming([worst])}{term}{cause}. "
+        f"{_advice(evidence, is_uneven and effective < FEW_FOR_ADJUSTED)}",
+    )
+
+
+def _effective_clusters(evidence: Evidence, sample: Sample, clusters: Indices) -> Vector:
+    """For each term, 1 / Σ s², where s is a cluster's share of its leverage."""
+    units = clusters[sample.rows]
+    shares = (np.bincount(units, column) for column in leverages(evidence, sample).T)
+    return np.array([1 / (share @ share) for share in shares])
+
+
+def _advice(evidence: Evidence, is_dominated: bool) -> str:
+    if is_dominated:
+        return (
+            "Any interval may then be too narrow. Check that the result stands without the largest "
+            "clusters, or keep a like number of rounds from each, with --where."
+        )
+    if evidence.is_adjusted:
+        return "The adjusted interval allows for that, but only roughly: it takes more clusters."
+    if evidence.allows(interval=Adjusted()):
+        return "With so few, the sandwich is too small; --interval adjusted allows for that."
+    return "With so few, the standard errors are too small: it takes more clusters."
