@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.errors import SettingError
 from banditinf.tables.experiment import Origin, read_experiment, renumbered
 from banditinf.tables.missing import MissingCodes
+from banditinf.tables.numbers import is_blank
 from banditinf.tables.roles import Roles, TableSettings
 from banditinf.tables.table import Table
 
@@ -135,22 +137,7 @@ class BanditLog:
 
     def head(self, rounds: int) -> "BanditLog":
         """The log as it stood after `rounds` rounds."""
-        if rounds >= len(self):
-            return self
-        first, history, origin = slice(rounds), self.history, self.origin
-        return replace(
-            self,
-            contexts=self.contexts[first],
-            actions=self.actions[first],
-            rewards=self.rewards[first],
-            propensities=self.propensities[first],
-            probabilities=None if self.probabilities is None else self.probabilities[first],
-            clusters=None if self.clusters is None else renumbered(self.clusters[first]),
-            controls=None if self.controls is None else self.controls[first],
-            batches=None if self.batches is None else self.batches[first],
-            history=history and (lambda contexts: history(contexts)[first]),
-            origin=origin and replace(origin, table=origin.table.take(np.arange(rounds))),
-        )
+        return self if rounds >= len(self) else _only(self, slice(rounds))
 
     def to_frame(self) -> pd.DataFrame:
         """The columns of a stored log: t, x0, ..., action, reward, propensity, p0, ..."""
@@ -172,6 +159,40 @@ def log_from_table(
     )
     in_order = in_order or roles.in_order or roles.order is not None or roles.batch is not None
     return BanditLog(**read_experiment(table, roles), in_order=in_order, context_free=context_free)
+
+
+def without_gaps(log: BanditLog, columns: Sequence[str]) -> BanditLog:
+    """The rounds with a value in these further columns, if the log was read with `drop_missing`."""
+    if not (origin := log.origin) or not origin.roles.drop_missing or not columns:
+        return log
+    blank = np.any([is_blank(origin.table.column(name), log.arms) for name in columns], axis=0)
+    if blank.all() or not blank.any():  # A column with no value at all is refused where it is read.
+        return log
+    removed = origin.removed | {
+        "missing values": origin.removed["missing values"] + int(blank.sum())
+    }
+    return _only(replace(log, origin=replace(origin, removed=removed)), np.flatnonzero(~blank))
+
+
+def _only(log: BanditLog, rows: Indices | slice) -> BanditLog:
+    origin = log.origin
+    return replace(
+        log,
+        contexts=log.contexts[rows],
+        actions=log.actions[rows],
+        rewards=log.rewards[rows],
+        propensities=log.propensities[rows],
+        probabilities=None if log.probabilities is None else log.probabilities[rows],
+        clusters=None if log.clusters is None else renumbered(log.clusters[rows]),
+        controls=None if log.controls is None else log.controls[rows],
+        batches=None if log.batches is None else log.batches[rows],
+        history=log.history and partial(_history_in, log.history, rows),
+        origin=origin and replace(origin, table=origin.table.take(np.arange(len(log))[rows])),
+    )
+
+
+def _history_in(history: History, rows: Indices | slice, contexts: Matrix) -> Tensor:
+    return history(contexts)[rows]
 
 
 def log_columns(log: BanditLog) -> dict[str, Vector | Indices]:

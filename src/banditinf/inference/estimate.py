@@ -16,7 +16,7 @@ from banditinf.inference.intervals.lookup import make_interval
 from banditinf.inference.request import Request, solve
 from banditinf.inference.results.fit import Fit
 from banditinf.inference.targets import Target
-from banditinf.log import BanditLog, History
+from banditinf.log import BanditLog, History, without_gaps
 
 MAX_PARAMETERS = 100_000
 
@@ -79,7 +79,7 @@ def estimate(
     chosen, name = choose_estimator(estimator, options, Catalog())
     target = chosen.default_target(log) if target is None else target
     kind = make_interval(interval or chosen.default_interval, reward_range)
-    return fit_request(log, Request(target, chosen, kind, name))
+    return fit_request(without_gaps(log, target.columns()), Request(target, chosen, kind, name))
 
 
 def choose_estimator(

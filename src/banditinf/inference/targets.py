@@ -17,7 +17,7 @@ from banditinf.inference.equations.glm import LogisticEquation, PoissonEquation
 from banditinf.inference.equations.regression import RegressionEquation
 from banditinf.inference.linalg import identity, take_rows
 from banditinf.inference.quantities import Quantities
-from banditinf.inference.target_policies import PolicySpec, TargetPolicy, resolve
+from banditinf.inference.target_policies import PolicySpec, TargetPolicy, columns_of, resolve
 from banditinf.log import BanditLog
 from banditinf.tables.labels import find_label
 
@@ -51,6 +51,10 @@ class Target(ABC):
     def true_quantities(self, log: BanditLog) -> Quantities:
         """The same quantities, as combinations of the parameters of the whole population."""
         return self.quantities(log)
+
+    def columns(self) -> list[str]:
+        """The columns of a real log's table that it reads, besides those of the log itself."""
+        return []
 
     def gives_means(self, log: BanditLog) -> bool:
         """Whether each quantity is a mean reward, perhaps on another scale."""
@@ -187,13 +191,15 @@ class PolicyValue(Target):
     name = "ope"
 
     def policies(self, log: BanditLog) -> dict[str, TargetPolicy]:
-        specs = self.policy if isinstance(self.policy, Mapping) else {"policy": self.policy}
-        if not specs:
+        if not self._specs:
             raise SettingError("PolicyValue needs at least one policy.")
-        return {str(name): resolve(spec, log) for name, spec in specs.items()}
+        return {str(name): resolve(spec, log) for name, spec in self._specs.items()}
+
+    def columns(self) -> list[str]:
+        return columns_of(self._specs.values())
 
     def term_names(self, log: BanditLog) -> tuple[str, ...]:
-        return tuple(map(str, self.policy)) if isinstance(self.policy, Mapping) else ("policy",)
+        return tuple(map(str, self._specs))
 
     def quantities(self, log: BanditLog) -> Quantities:
         """Sums over the arms that each policy uses, so that an unused arm's failure is harmless."""
@@ -205,6 +211,10 @@ class PolicyValue(Target):
 
     def gives_means(self, log: BanditLog) -> bool:
         return True
+
+    @property
+    def _specs(self) -> Mapping[str, PolicySpec]:
+        return self.policy if isinstance(self.policy, Mapping) else {"policy": self.policy}
 
     def _sums(self, log: BanditLog, uses: Matrix) -> Quantities:
         sums = np.einsum("pa,pq->paq", uses, np.eye(len(uses))).reshape(len(uses), -1)

@@ -30,7 +30,7 @@ class Origin:
 
     table: Table
     """The table's row for each round of the log."""
-    reward: str
+    roles: Roles
     removed: dict[str, int]
     """The table's rows removed by each condition, and for a missing value."""
     lost: dict[str, int]
@@ -39,8 +39,11 @@ class Origin:
     """Whether the order column has ties."""
     warnings: tuple[tuple[str, str], ...] = ()
     """The code and the message of each warning that reading raised."""
-    roles: Roles | None = None
-    """How the table was read. A policy's replay uses it to read the rows that were left out."""
+
+    @property
+    def reward(self) -> str:
+        """The rewards' column."""
+        return self.roles.reward
 
 
 def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
@@ -64,7 +67,7 @@ def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
     fields = columns.fields(rows, len(table))
     if columns.trials is not None:
         fields, table = counts.as_rounds(fields, table, columns.trials[rows])
-    origin = Origin(table, roles.reward, removed, lost, tied, tuple(table.warnings), roles)
+    origin = Origin(table, roles, removed, lost, tied, tuple(table.warnings))
     return fields | {"origin": origin}
 
 

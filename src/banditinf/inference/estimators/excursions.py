@@ -132,7 +132,7 @@ class ExcursionEstimator(Estimator):
     def _pair(self, log: BanditLog) -> tuple[str, str]:
         """The treated arm and the untreated one. If nothing says which, the second is treated."""
         arms, treated = log.arms[:2], 1
-        if log.origin and log.origin.roles and log.origin.roles.treated is not None:
+        if log.origin is not None and log.origin.roles.treated is not None:
             treated = find_label(log.origin.roles.treated, arms)
         elif {meaning(arm) for arm in arms} == {0, 1}:
             treated = int(meaning(arms[1]) == 1)
