@@ -1,7 +1,8 @@
-"""Simulate the two logs in docs/examples/: a walking study that sends, or withholds, a prompt."""
+"""Simulate the logs in docs/examples/: walking studies that send, or withhold, a prompt."""
 
 from pathlib import Path
 
+import check_excursions
 import numpy as np
 import pandas as pd
 
@@ -44,3 +45,6 @@ if __name__ == "__main__":
     both = pd.concat([trial.assign(available="yes"), driving.assign(available="no")])
     both = both.sort_values("round").assign(round=np.arange(1, 1651))
     both.to_csv(folder / "trial.csv", index=False)
+    people = check_excursions.trial(np.random.default_rng(4)).sort_values("user", kind="stable")
+    people = people.round({"prior_steps": 2, "steps": 2})
+    people.to_csv(folder / "micro_randomized.csv", index=False, float_format="%g")

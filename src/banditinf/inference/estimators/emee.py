@@ -5,15 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from banditinf.arrays import Matrix, Vector
+from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.errors import ConvergenceError, SeparationError, SingularMatrixError
 from banditinf.inference.arm_rows import rows_by_arm
 from banditinf.inference.equations.base import ALL
 from banditinf.inference.equations.leave_one_out import Linearized
 from banditinf.inference.equations.newton import newton
 from banditinf.inference.estimates import Estimates
-from banditinf.inference.estimators.excursions import ExcursionEstimator, Trial
-from banditinf.inference.linalg import blocks, invert, weighted_gram
+from banditinf.inference.estimators.excursion_design import Trial
+from banditinf.inference.estimators.excursions import ExcursionEstimator
+from banditinf.inference.linalg import blocks
 from banditinf.inference.targets import Target, require_rewards_within
 from banditinf.log import BanditLog
 from banditinf.text import listing
@@ -51,7 +52,6 @@ class Emee(ExcursionEstimator):
     def solve(self, trial: Trial) -> Linearized:
         equation, start = _LogRatioEquation(trial), np.zeros(trial.design.shape[1])
         start[0] = np.log(np.average(trial.rewards, weights=trial.weights))
-        invert(weighted_gram(trial.design, trial.weights))  # Refuses collinear terms as such.
         try:
             root = newton(equation, trial.weights, start)
         except SingularMatrixError as error:  # Only treated events bear on β, and some are absent.
@@ -78,14 +78,14 @@ class _LogRatioEquation:
             bread += (self.trial.design[rows].T * weights[rows]) @ slopes
         return bread
 
-    def parts(self, theta: Vector, rows: slice) -> tuple[Matrix, Vector, Matrix]:
+    def parts(self, theta: Vector, rows: Indices | slice) -> tuple[Matrix, Vector, Matrix]:
         """D, r and G, as `Linearized` has them."""
         regressors, baseline, undo = self._factors(theta, rows)
         d = (self.trial.weights[rows] * undo)[:, None] * self.trial.design[rows]
         mean = baseline / undo
         return d, self.trial.rewards[rows] - mean, mean[:, None] * regressors
 
-    def _factors(self, theta: Vector, rows: slice) -> tuple[Matrix, Vector, Vector]:
+    def _factors(self, theta: Vector, rows: Indices | slice) -> tuple[Matrix, Vector, Vector]:
         """(Z, A S), the untreated mean exp(Z'α), and exp(−A S'β), which undoes the effect."""
         trial, split = self.trial, self.trial.controls
         x = trial.design[rows].copy()

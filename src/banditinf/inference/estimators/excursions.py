@@ -1,20 +1,13 @@
-"""What WCLS and EMEE share: the rows of a two-arm trial, and the checks on them.
-
-The notation is that of Boruvka et al. (2018). A is 1 in a treated row, S the moderators, Z the
-controls and q the numerator. The coefficients (α, β) go with X = (Z, (A − q) S), and β is the
-effect. docs/methods.md has the formulas.
-"""
+"""What WCLS and EMEE share: the checks on a two-arm trial, and the covariance."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from banditinf import checks
-from banditinf.arrays import Indices, Mask, Matrix, Vector
 from banditinf.errors import EstimationError, SettingError, SingularMatrixError
 from banditinf.inference.arm_rows import named_arms, rows_by_arm
 from banditinf.inference.distributions import Student
@@ -22,27 +15,14 @@ from banditinf.inference.equations.leave_one_out import Linearized, by_unit_size
 from banditinf.inference.equations.solved import unpulled
 from banditinf.inference.estimates import Estimates, LabelledEstimates
 from banditinf.inference.estimators.base import Estimator
-from banditinf.inference.linalg import blocks, independent_columns, take_rows
+from banditinf.inference.estimators.excursion_design import Trial
+from banditinf.inference.linalg import invert
 from banditinf.inference.quantities import Quantities, contrast_name, differences
 from banditinf.inference.singular import blame
 from banditinf.inference.targets import Mean, Projection, Target
 from banditinf.log import BanditLog
 from banditinf.tables.labels import find_label, meaning
 from banditinf.text import counted, listing
-
-
-class Trial(NamedTuple):
-    """The rows of the two arms, with each unit's rows together."""
-
-    design: Matrix
-    """X, with the intercept first and the moderators last."""
-    controls: int
-    """How many of its columns are Z."""
-    treated: Mask
-    numerator: float
-    weights: Vector
-    """W: q / p in a treated row, and (1 − q) / p in the others."""
-    rewards: Vector
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,22 +87,23 @@ class ExcursionEstimator(Estimator):
 
     def fit(self, log: BanditLog, target: Target) -> Estimates:
         pair, terms = self._pair(log), target.term_names(log)
-        for arm in rows_by_arm(log)[:2]:
-            if not len(arm.rows):
-                raise unpulled(log.arms[arm.arm])
-        rows, sizes = by_unit_size(np.flatnonzero(log.actions < 2), log.clusters)
-        trial, uncentre = self._trial(log, rows, moderated=isinstance(target, Projection))
+        if not (pulls := np.bincount(log.actions, minlength=2)[:2]).all():
+            raise unpulled(log.arms[pulls.argmin()])
+        moderated = isinstance(target, Projection)
+        trial = Trial.of(log, log.arms.index(pair[0]), self.numerator, moderated)
+        rows, sizes = by_unit_size(np.flatnonzero(trial.weights), log.clusters)
         df = _degrees_of_freedom(trial, len(sizes), _unit(log))
         try:
+            invert(trial.gram)
             equation = self.solve(trial)
         except SingularMatrixError:
             raise _singular(log) from None
-        plain, corrected = unit_influences(equation, sizes, wanted=len(terms))
+        plain, corrected = unit_influences(equation, rows, sizes, wanted=len(terms))
         if corrected is None:
             raise _one_unit_decides(log)
-        plain, corrected = plain @ uncentre.T, corrected @ uncentre.T
+        plain, corrected = plain @ trial.uncentre.T, corrected @ trial.uncentre.T
         return LabelledEstimates(
-            uncentre @ equation.root[trial.controls :],
+            trial.uncentre @ equation.root[trial.controls :],
             plain.T @ plain,
             quantities=Quantities.own([(contrast_name(*pair), term) for term in terms]),
             small_sample=partial(Student, corrected.T @ corrected, df),
@@ -139,32 +120,6 @@ class ExcursionEstimator(Estimator):
         elif self.untreated is not None:
             treated = 1 - find_label(self.untreated, arms)
         return arms[treated], arms[1 - treated]
-
-    def _trial(self, log: BanditLog, rows: Indices, moderated: bool) -> tuple[Trial, Matrix]:
-        """The trial in centred columns, and the matrix that takes its β to the log's own terms."""
-        q, treated = self.numerator, log.actions[rows] == log.arms.index(self._pair(log)[0])
-        sources = [log.contexts] if log.controls is None else [log.contexts, log.controls]
-        # Centring keeps the digits of a context that lies far from zero, such as a year.
-        means = [source.mean(axis=0) for source in sources]
-        shift = means[0] * 0 if moderated else np.zeros(1)
-        uncentre = np.eye(len(shift))
-        if moderated and log.terms[0] == "intercept":
-            shift[1:] = means[0][1:]
-            uncentre[0] -= shift
-
-        def controls(part: Indices) -> Matrix:
-            centred = (take_rows(s, part) - mean for s, mean in zip(sources, means, strict=True))
-            return np.column_stack([np.ones(len(part)), *centred])
-
-        gram = sum((z := controls(rows[block])).T @ z for block in blocks(len(rows)))
-        kept = independent_columns(np.asarray(gram))  # A control may repeat a moderator.
-        design = np.empty((len(rows), len(kept) + len(shift)))
-        for block in blocks(len(rows)):
-            moderators = take_rows(log.contexts, rows[block]) - shift if moderated else 1.0
-            design[block, : len(kept)] = controls(rows[block])[:, kept]
-            design[block, len(kept) :] = (treated[block] - q)[:, None] * moderators
-        weights = np.where(treated, q, 1 - q) / log.propensities[rows]
-        return Trial(design, len(kept), treated, q, weights, log.rewards[rows]), uncentre
 
 
 def _degrees_of_freedom(trial: Trial, units: int, unit: str) -> int:

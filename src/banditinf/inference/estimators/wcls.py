@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from banditinf.arrays import Matrix, Vector
+from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.inference.equations.leave_one_out import Linearized
-from banditinf.inference.estimators.excursions import ExcursionEstimator, Trial
-from banditinf.inference.linalg import invert, weighted_gram
+from banditinf.inference.estimators.excursion_design import Trial
+from banditinf.inference.estimators.excursions import ExcursionEstimator
+from banditinf.inference.linalg import invert
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,10 +20,10 @@ class Wcls(ExcursionEstimator):
     def solve(self, trial: Trial) -> Linearized:
         x, weights = trial.design, trial.weights
         y = trial.rewards - trial.rewards[0]  # The intercept takes it up, and digits are kept.
-        bread = weighted_gram(x, weights)
-        root = invert(bread) @ ((weights * y) @ x)
+        root = invert(trial.gram) @ ((weights * y) @ x)
 
-        def parts(rows: slice) -> tuple[Matrix, Vector, Matrix]:
-            return weights[rows, None] * x[rows], y[rows] - x[rows] @ root, x[rows]
+        def parts(rows: Indices) -> tuple[Matrix, Vector, Matrix]:
+            own = x.take(rows, axis=0)
+            return weights[rows, None] * own, y[rows] - own @ root, own
 
-        return Linearized(root, bread, parts)
+        return Linearized(root, trial.gram, parts)
