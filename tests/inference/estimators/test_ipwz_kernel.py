@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import banditinf as bi
-from banditinf.inference.estimators.ipwz_kernel import IpwzKernel
+from banditinf.inference.estimators.ipwz import Ipwz
 
 CHECKPOINTS = (200, 1024, 1025, 3000)
 
@@ -31,16 +31,16 @@ def by_least_squares(log, rounds):
 @pytest.mark.parametrize("dim", range(1, 9))
 def test_any_number_of_terms_matches_least_squares(dim):
     log = simulated(dim)
-    swept = IpwzKernel(bi.Projection(), log.terms)(log, CHECKPOINTS)
-    np.testing.assert_allclose(swept, [by_least_squares(log, t) for t in CHECKPOINTS], rtol=1e-8)
+    found = Ipwz().kernel(bi.Projection(), log.terms)(log, CHECKPOINTS).numbers
+    np.testing.assert_allclose(found, [by_least_squares(log, t) for t in CHECKPOINTS], rtol=1e-8)
 
 
 @pytest.mark.parametrize("gap", 10.0 ** -np.arange(9))
 def test_alike_terms_are_right_or_left_to_the_general_estimator(gap):
     log = simulated(3)
     log = replace(log, contexts=log.contexts[:, :1] + gap * log.contexts)
-    swept = IpwzKernel(bi.Projection(), log.terms)(log, CHECKPOINTS)
-    sound = np.isfinite(swept).all(axis=(1, 2))
+    found, problems = Ipwz().kernel(bi.Projection(), log.terms)(log, CHECKPOINTS)
+    sound = np.array([c not in problems for c in range(len(CHECKPOINTS))])
     expected = np.array([by_least_squares(log, t) for t in CHECKPOINTS])
-    np.testing.assert_allclose(swept[sound], expected[sound], rtol=1e-6)
+    np.testing.assert_allclose(found[sound], expected[sound], rtol=1e-6)
     assert sound.all() or gap < 0.1

@@ -7,16 +7,14 @@ from functools import partial
 from typing import ClassVar
 
 from banditinf import checks
-from banditinf.arrays import Matrix, Tensor
+from banditinf.arrays import Matrix
 from banditinf.inference.estimates import Estimates
+from banditinf.inference.estimators.kernels import Kernel
 from banditinf.inference.estimators.shared import SharedWork
 from banditinf.inference.outcome_models.predictions import MODELS, predict
 from banditinf.inference.quantities import Quantities
 from banditinf.inference.targets import Mean, Projection, Target
 from banditinf.log import BanditLog
-
-Kernel = Callable[[BanditLog, tuple[int, ...]], Tensor]
-"""Maps a log and its checkpoints to estimates and variances, (checkpoints, 2, arms × terms)."""
 
 
 class Estimator(ABC):

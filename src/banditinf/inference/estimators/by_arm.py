@@ -27,7 +27,7 @@ def solve_arms(
     log: BanditLog, target: Target, solve: Callable[[ArmRows], SolvedEquation]
 ) -> LabelledEstimates:
     """Call `solve` on each arm's rows. An arm that fails does not stop the others."""
-    solutions = [_solve_arm(log, arm, solve) for arm in rows_by_arm(log)]
+    solutions = [solve_arm(log, arm, solve) for arm in rows_by_arm(log)]
     size = len(target.term_names(log))
     return from_solutions(solutions, log.arms, size, target.quantities(log), log)
 
@@ -56,9 +56,10 @@ def pseudo_outcomes(log: BanditLog, predictions: Matrix, arm: ArmRows) -> tuple[
     return predicted + weights * (log.rewards - predicted), weights
 
 
-def _solve_arm(
+def solve_arm(
     log: BanditLog, arm: ArmRows, solve: Callable[[ArmRows], SolvedEquation]
 ) -> ArmSolution:
+    """`solve` on one arm's rows, or the reason that they give no estimate."""
     label = log.arms[arm.arm]
     if arm.arm >= len(named_arms(log)):
         return EstimationError(f"arm {label!r} is not among --arms, so it has no estimate.")

@@ -1,5 +1,6 @@
 """The inverse-probability-weighted Z-estimator (Guo and Xu)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from banditinf import checks
@@ -8,8 +9,9 @@ from banditinf.inference.arm_rows import ArmRows
 from banditinf.inference.equations.base import ALL
 from banditinf.inference.equations.solved import SolvedEquation, find_root
 from banditinf.inference.estimates import Estimates
-from banditinf.inference.estimators.base import Estimator, Kernel
+from banditinf.inference.estimators.base import Estimator
 from banditinf.inference.estimators.by_arm import solve_arms
+from banditinf.inference.estimators.kernels import Kernel
 from banditinf.inference.targets import Target
 from banditinf.log import BanditLog
 
@@ -40,6 +42,10 @@ class Ipwz(Estimator):
             )
 
     def fit(self, log: BanditLog, target: Target) -> Estimates:
+        return solve_arms(log, target, self.arm_solver(log, target))
+
+    def arm_solver(self, log: BanditLog, target: Target) -> Callable[[ArmRows], SolvedEquation]:
+        """A function that solves the equation of any one arm."""
         equations = target.equations(log)
 
         def solve(own: ArmRows) -> SolvedEquation:
@@ -48,10 +54,9 @@ class Ipwz(Estimator):
                 return solved.with_marginal_bread(equations(own.arm, ALL, log.rewards), len(log))
             return solved
 
-        return solve_arms(log, target, solve)
+        return solve
 
     def kernel(self, target: Target, terms: tuple[str, ...]) -> Kernel | None:
         from banditinf.inference.estimators.ipwz_kernel import IpwzKernel  # Loads numba.
 
-        serves = self.bread == "weighted" and IpwzKernel.serves(target)
-        return IpwzKernel(target, terms) if serves else None
+        return IpwzKernel(self, target, terms) if IpwzKernel.serves(target) else None

@@ -10,6 +10,9 @@ import numpy as np
 from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.jit import compiled
 
+LEAST_PIVOT = 1e-4
+"""The share of a diagonal entry that must outlast elimination, for enough digits to be left."""
+
 _BLOCK = 256  # Rounds. Every checkpoint takes its turn at a block while that is in the cache.
 
 
@@ -20,9 +23,15 @@ def fit_checkpoints(
     propensities: Vector,
     error: Matrix,
     checkpoints: Indices,
+    marginal: Tensor,
     out: Tensor,
+    out_inverses: Tensor,
 ) -> None:
-    """Fill `out` (checkpoints, 2, K, d) with estimates and variances. `z` is (d, T)."""
+    """Fill `out` (checkpoints, 2, K, d) with estimates and variances. `z` is (d, T).
+
+    Unless it is empty, `marginal` holds each checkpoint's B⁻¹ for every arm's sandwich. And unless
+    `out_inverses` (checkpoints, K, d, d) is empty, it gets B⁻¹, and no variance is worked out.
+    """
     size = len(z)
     rows, counts = np.empty(len(y) + 1, np.uint32), np.empty(len(checkpoints), np.int64)
     for arm in range(out.shape[2]):
@@ -37,10 +46,15 @@ def fit_checkpoints(
             for i in range(count):
                 own[j, i] = column[rows[i]] * own[size + 1, i]
         thetas, inverses = _roots(own, counts, error)
-        meats = _meats(own, counts, error, thetas)
-        for c in range(len(counts)):
-            for j in range(size):
-                out[c, 0, arm, j] = thetas[c, j]
+        if len(marginal):
+            inverses = marginal
+        for c, j in np.ndindex(thetas.shape):
+            out[c, 0, arm, j] = thetas[c, j] if np.isfinite(inverses[c, 0, 0]) else np.nan
+            for k in range(size if len(out_inverses) else 0):
+                out_inverses[c, arm, j, k] = inverses[c, j, k]
+        if not len(out_inverses):
+            meats = _meats(own, counts, error, thetas)
+            for c, j in np.ndindex(thetas.shape):
                 out[c, 1, arm, j] = _variance(inverses[c, j], meats[c])
 
 
@@ -89,7 +103,7 @@ def _eliminate(system: Matrix) -> bool:
         diagonal[j] = abs(system[j, j])
     for j in range(len(system)):
         pivot = system[j, j]
-        if not pivot > 1e-4 * diagonal[j]:
+        if not pivot > LEAST_PIVOT * diagonal[j]:
             return False
         for k in range(system.shape[1]):
             system[j, k] /= pivot

@@ -14,10 +14,11 @@ import numpy as np
 
 from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.errors import SettingError
-from banditinf.inference.estimates import Estimates
+from banditinf.inference.estimates import Estimates, LabelledEstimates
 from banditinf.inference.estimators.base import ModelledEstimator
 from banditinf.inference.estimators.policy_values import DoublyRobust, ValueEstimator, unsupported
 from banditinf.inference.estimators.shared import SharedWork
+from banditinf.inference.quantities import Quantities
 from banditinf.inference.targets import PolicyValue, Target
 from banditinf.log import BanditLog
 
@@ -97,13 +98,14 @@ class ReplayingEstimator(ModelledEstimator, ValueEstimator):
         self, work: SharedWork, target: Target, predictions: Matrix
     ) -> list[Callable[[], Estimates]]:
         assert isinstance(target, PolicyValue)  # `check` saw to it.
-        [policy] = work.policies(target).values()
+        [(name, policy)] = work.policies(target).items()
         table, parts = (
             policy.full_table(self._setting),
             DoublyRobust.of(work.log, policy, predictions),
         )
         stabilizer = self.stabilizer(work.log, table, parts, work.checkpoints)
         work.listeners.append(stabilizer)
+        quantities = Quantities.own([(name, "value")])
 
         def finish(checkpoint: int) -> Estimates:
             work.replay()
@@ -111,6 +113,8 @@ class ReplayingEstimator(ModelledEstimator, ValueEstimator):
             if problem := unsupported(head, policy.head(len(head))):
                 raise problem
             value, variance = stabilizer.result(checkpoint)
-            return Estimates(np.array([value]), np.array([[variance]]))
+            return LabelledEstimates(
+                np.array([value]), np.array([[variance]]), quantities=quantities
+            )
 
         return [partial(finish, checkpoint) for checkpoint in range(len(work.checkpoints))]

@@ -9,7 +9,7 @@ import numpy as np
 from banditinf.arrays import Matrix
 from banditinf.catalog import Catalog
 from banditinf.environments.base import Environment
-from banditinf.inference.estimators.base import Kernel
+from banditinf.inference.estimators.kernels import Kernel
 from banditinf.inference.intervals.lookup import make_interval
 from banditinf.inference.intervals.sandwich import Sandwich
 from banditinf.inference.quantities import Quantities, arms_of, with_contrasts
@@ -87,7 +87,7 @@ class BoundAnalysis:
     @cached_property
     def kernel(self) -> Kernel | None:
         """A compiled shortcut, if there is one. It gives the plain sandwich, and checks nothing."""
-        if self.request.interval != Sandwich() or self.analysis.meat != "data":
+        if self.request.interval != Sandwich():
             return None
         return self.request.estimator.kernel(self.request.target, self.sample.terms)
 

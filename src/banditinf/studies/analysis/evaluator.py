@@ -8,6 +8,7 @@ import numpy as np
 
 from banditinf.arrays import Tensor
 from banditinf.inference.distributions import Intervals
+from banditinf.inference.estimators.kernels import KernelFits
 from banditinf.inference.estimators.validation import EstimatorFaultError
 from banditinf.inference.intervals.base import Solution
 from banditinf.inference.request import solve
@@ -16,7 +17,7 @@ from banditinf.simulation.loops import runs_compiled
 from banditinf.simulation.simulator import Simulator, generator
 from banditinf.studies.analysis.bound import BoundAnalysis
 from banditinf.studies.analysis.results import LEVELS, ReplicationResults
-from banditinf.studies.analysis.simulated_meat import with_simulated_meat
+from banditinf.studies.analysis.simulated_meat import SimulatedMeat
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,9 @@ class Evaluator:
     def needs_gil(self) -> bool:
         """Whether most of the work is in Python, so that threads would gain nothing."""
         plain_policy = self.simulator is not None and not runs_compiled(self.simulator.policy)
-        return plain_policy or any(bound.kernel is None for bound in self.analyses)
+        return plain_policy or any(
+            bound.kernel is None or bound.analysis.meat == "simulated" for bound in self.analyses
+        )
 
     def __call__(self, replications: range, logs: Iterable[BanditLog]) -> list[ReplicationResults]:
         """The results of each analysis. `logs` are taken one at a time, and not kept."""
@@ -41,19 +44,17 @@ class Evaluator:
         pairs = [
             (a, ReplicationResults.blank((*cells, len(a.labels)), levels)) for a in self.analyses
         ]
-        compiled = [(a, a.kernel, results, list[Tensor]()) for a, results in pairs if a.kernel]
+        compiled = [(a, a.kernel, results, list[KernelFits]()) for a, results in pairs if a.kernel]
         general = [(bound, results) for bound, results in pairs if not bound.kernel]
         for row, (replication, log) in enumerate(zip(replications, logs, strict=True)):
-            for bound, kernel, results, fits in compiled:
-                fits.append(kernel(log, self.checkpoints))
-                if not np.isfinite(fits[-1].sum()):
-                    self._solve_gaps(bound, log, fits[-1], results, row)
+            for bound, kernel, _, fits in compiled:
+                meat = self._simulated_meat(bound, log, replication)
+                fits.append(kernel(log, self.checkpoints, meat.covariance if meat else None))
             solved = self._solve([bound for bound, _ in general], log, replication)
             for (_, results), solutions in zip(general, solved, strict=True):
-                for column, solution in enumerate(solutions):
-                    results.record((row, column), solution, self.levels)
+                results.record(row, solutions, self.levels)
         for bound, _, results, fits in compiled:
-            self._store_compiled(bound, np.array(fits), results)
+            self._store_compiled(bound, fits, results)
         return [results for _, results in pairs]
 
     def observe(
@@ -71,28 +72,26 @@ class Evaluator:
 
         return self(replications, logs()), np.array(measured)
 
-    def _solve_gaps(
-        self,
-        bound: BoundAnalysis,
-        log: BanditLog,
-        fits: Tensor,
-        results: ReplicationResults,
-        row: int,
-    ) -> None:
-        """Ask the general estimator about the checkpoints that the kernel left as NaN."""
-        columns = np.flatnonzero(~np.isfinite(fits).all(axis=(1, 2))).tolist()
-        [solutions] = solve(log, [bound.request], [self.checkpoints[c] for c in columns])
-        for column, solution in zip(columns, solutions, strict=True):
-            results.record((row, column), solution, self.levels)
+    def _simulated_meat(
+        self, bound: BoundAnalysis, log: BanditLog, replication: int
+    ) -> SimulatedMeat | None:
+        if not self.simulator or bound.analysis.meat != "simulated":
+            return None
+        rng = generator(self.seed, replication, stream=1)
+        return SimulatedMeat(bound.request.target, log, self.checkpoints, self.simulator, rng)
 
     def _store_compiled(
-        self, bound: BoundAnalysis, fits: Tensor, results: ReplicationResults
+        self, bound: BoundAnalysis, fits: Sequence[KernelFits], results: ReplicationResults
     ) -> None:
-        sound, rows = np.isfinite(fits).all(axis=(2, 3)), bound.combinations
-        estimates, variances = fits[sound].transpose(1, 2, 0)
+        rows, shape = bound.combinations, results.estimates.shape
+        estimates, variances = np.concatenate([fit.numbers for fit in fits]).transpose(1, 2, 0)
         # No row involves two terms of one arm, and arms are independent.
-        intervals = Intervals((rows @ estimates).T, np.sqrt((rows * rows) @ variances).T)
-        results.store(sound, intervals, self.levels)
+        estimates, std_errors = rows @ estimates, np.sqrt((rows * rows) @ variances)
+        intervals = Intervals(estimates.T.reshape(shape), std_errors.T.reshape(shape))
+        results.store(slice(None), intervals, self.levels)
+        for row, fit in enumerate(fits):
+            for column, problems in fit.problems.items():
+                results.mark((row, column), problems, rows)
 
     def _solve(
         self, analyses: Sequence[BoundAnalysis], log: BanditLog, replication: int
@@ -110,11 +109,8 @@ class Evaluator:
             for bound, solutions in zip(
                 analyses, solve(log, requests, self.checkpoints), strict=True
             ):
-                if simulator and bound.analysis.meat == "simulated":
-                    rng, target = generator(self.seed, replication, stream=1), bound.request.target
-                    yield with_simulated_meat(
-                        solutions, target, log, self.checkpoints, simulator, rng
-                    )
+                if meat := self._simulated_meat(bound, log, replication):
+                    yield [meat.apply(c, solution) for c, solution in enumerate(solutions)]
                 else:
                     yield solutions
         except EstimatorFaultError as fault:

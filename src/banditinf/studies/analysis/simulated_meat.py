@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from banditinf.arrays import Matrix, Vector
 from banditinf.inference.distributions import Normal
 from banditinf.inference.equations.base import ALL
 from banditinf.inference.equations.solved import SolvedEquation
@@ -16,32 +17,44 @@ from banditinf.simulation.simulator import Simulator
 FRESH_DRAWS = 2000
 
 
-def with_simulated_meat(
-    solutions: Sequence[Solution],
-    target: Target,
-    log: BanditLog,
-    checkpoints: Sequence[int],
-    simulator: Simulator,
-    rng: np.random.Generator,
-) -> list[Solution]:
+class SimulatedMeat:
     """M = t × the mean of gg' / π_t(a | x) over fresh rounds, under the policy of round t."""
-    contexts, outcomes = simulator.environment.checked_draw(rng, FRESH_DRAWS)
-    probabilities = simulator.replay(log, contexts, np.array(checkpoints) - 1)
-    fresh = BanditLog(
-        contexts=contexts,
-        terms=log.terms,
-        actions=np.zeros(FRESH_DRAWS, int),
-        arms=log.arms,
-        rewards=outcomes[:, 0],
-        propensities=np.ones(FRESH_DRAWS),
-    )
-    equations = [target.equations(fresh)(arm, ALL, y) for arm, y in enumerate(outcomes.T)]
-    size, changed = len(target.term_names(log)), []
-    for solution, rounds, policy in zip(solutions, checkpoints, probabilities, strict=True):
-        blocks = np.zeros((len(log.arms), size, size))
-        for arm, root in enumerate(solution.estimates.equations):
-            if isinstance(root, SolvedEquation):
-                influence = equations[arm].scores(root.theta) @ root.inverse.T
-                blocks[arm] = (influence.T / policy[:, arm]) @ influence * rounds / FRESH_DRAWS
-        changed.append(solution._replace(distribution=Normal(block_diagonal(list(blocks)))))
-    return changed
+
+    def __init__(
+        self,
+        target: Target,
+        log: BanditLog,
+        checkpoints: Sequence[int],
+        simulator: Simulator,
+        rng: np.random.Generator,
+    ) -> None:
+        contexts, outcomes = simulator.environment.checked_draw(rng, FRESH_DRAWS)
+        rounds = np.array(checkpoints)
+        probabilities = simulator.replay(log, contexts, rounds - 1).transpose(0, 2, 1)
+        self._scales = np.sqrt(rounds[:, None, None] / FRESH_DRAWS / probabilities, order="C")
+        fresh = BanditLog(
+            contexts=np.asfortranarray(contexts),  # NumPy is quicker along whole columns.
+            terms=log.terms,
+            actions=np.zeros(FRESH_DRAWS, int),
+            arms=log.arms,
+            rewards=outcomes[:, 0],
+            propensities=np.ones(FRESH_DRAWS),
+        )
+        equations = target.equations(fresh)
+        self._equations = [equations(arm, ALL, y) for arm, y in enumerate(outcomes.T)]
+
+    def covariance(self, checkpoint: int, arm: int, theta: Vector, inverse: Matrix) -> Matrix:
+        """B⁻¹ M B⁻ᵀ for one arm, at the checkpoint with this position."""
+        influence = inverse @ self._equations[arm].scores(theta).T
+        influence *= self._scales[checkpoint, arm]
+        return np.asarray(influence @ influence.T)
+
+    def apply(self, checkpoint: int, solution: Solution) -> Solution:
+        """`solution` with this meat in place of its own."""
+        equations = solution.estimates.equations
+        size = len(solution.estimates.values) // len(self._equations)
+        blocks = np.zeros((len(self._equations), size, size))
+        for arm, solved in enumerate(equations):
+            if isinstance(solved, SolvedEquation):
+                blocks[arm] = self.covariance(checkpoint, arm, solved.theta, solved.inverse)
+        return solution._replace(distribution=Normal(block_diagonal(list(blocks))))
