@@ -16,5 +16,5 @@ intercept: true
 arms: null
 where: []
 drop_missing: false
-# Also: missing, categorical, trials, controls, cluster, order, batch and in_order. They have no
-# line here, because a new line would change the id of every stored run.
+# Also: noise (pooled or by_context), missing, categorical, trials, controls, cluster, order, batch
+# and in_order. They have no line here, because a new line would change the id of every stored run.

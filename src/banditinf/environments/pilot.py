@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from banditinf import checks
+from banditinf.environments.pilot_noise import MODELS
 from banditinf.environments.population import Population
-from banditinf.environments.resampled import ResampledEnvironment, ResidualPopulation
+from banditinf.environments.resampled import ResampledEnvironment
 from banditinf.errors import DataError, SettingError
 from banditinf.inference.estimate import estimate
 from banditinf.inference.targets import Projection
@@ -20,16 +21,20 @@ from banditinf.tables.roles import TableSettings
 class Pilot(TableSettings, ResampledEnvironment):
     """Resamples the pilot's contexts, and each arm's residuals around its weighted linear fit.
 
-    `effect_scale` multiplies every arm's difference from the first. The other settings are the
-    flags of `analyze`.
+    `effect_scale` multiplies every arm's difference from the first. `noise` is "pooled" over the
+    contexts or varies "by_context". Unless it is given, `check` and `plan` take "by_context", and
+    `run` takes "pooled", as its stored logs did. The other settings are the flags of `analyze`.
     """
 
     path: str | None = None
     sheet: str | None = None
     effect_scale: float = 1.0
+    noise: str | None = None
 
     def __post_init__(self) -> None:
         checks.number("env.effect_scale", self.effect_scale)
+        if self.noise is not None:
+            checks.choice("env.noise", self.noise, MODELS)
         if not self.log.terms:
             raise SettingError("env=pilot needs a term. Give env.context or env.intercept=true.")
         if len(self._named) < 2:
@@ -40,7 +45,15 @@ class Pilot(TableSettings, ResampledEnvironment):
             f"with effects scaled by {self.effect_scale:g}. Here {numbering}."
         )
         if self.cluster is not None:
-            note += " Rounds are drawn independently, so env.cluster changes nothing."
+            note += (
+                " Rounds are drawn independently, so env.cluster changes nothing: a trial with "
+                "clusters may have less power."
+            )
+        if self.noise != "by_context" and len(self.log.terms) > self.intercept:
+            note += (
+                " Its noise is the same at every context, so a power or coverage may not hold. "
+                "env.noise=by_context lets it vary."
+            )
         object.__setattr__(self, "terms", self.log.terms)
         object.__setattr__(self, "notes", (note,))
 
@@ -67,16 +80,10 @@ class Pilot(TableSettings, ResampledEnvironment):
     def build_rows(self) -> Population:
         log, terms = self.log, len(self.log.terms)
         theta = estimate(log, Projection()).params.to_numpy().reshape(-1, terms)[: len(self._named)]
-        fitted = log.contexts @ theta.T
-        residuals = []
         for arm, label in enumerate(self._named):
-            own = (log.rewards - fitted[:, arm])[log.actions == arm]
-            if len(own) < terms + 5:
+            if (rows := np.count_nonzero(log.actions == arm)) < terms + 5:
                 raise DataError(
-                    f"the pilot has only {len(own)} rows of arm {label!r} for {terms} terms, too "
+                    f"the pilot has only {rows} rows of arm {label!r} for {terms} terms, too "
                     "few to show its noise. Use fewer contexts, or a larger pilot."
                 )
-            # Residuals are smaller than the noise, by the degrees of freedom that the fit used.
-            residuals.append((own - own.mean()) * np.sqrt(len(own) / (len(own) - terms)))
-        means = fitted[:, :1] + self.effect_scale * (fitted - fitted[:, :1])
-        return ResidualPopulation(log.contexts, means, residuals=tuple(residuals))
+        return MODELS[self.noise or "pooled"](log, log.contexts @ theta.T, self.effect_scale)

@@ -8,6 +8,7 @@ import numpy as np
 
 from banditinf.arrays import Matrix
 from banditinf.environments.base import Environment
+from banditinf.environments.bernoulli import BinaryPopulation
 from banditinf.environments.population import Population
 
 
@@ -16,11 +17,15 @@ class ResidualPopulation(Population):
     """The noise is a draw from the arm's own residuals, which average 0."""
 
     residuals: tuple[Matrix, ...] = ()
+    scales: Matrix | None = None
+    """What multiplies each arm's residual at each point, if the noise varies with the context."""
 
     def rewards(self, arm: int, most: int) -> tuple[Matrix, Matrix]:
         groups = np.array_split(np.sort(self.residuals[arm]), min(most, len(self.residuals[arm])))
         sizes = np.array([[len(group) for group in groups]])
-        return self.outcomes[:, [arm]] + [group.mean() for group in groups], sizes / sizes.sum()
+        scales = 1.0 if self.scales is None else self.scales[:, [arm]]
+        noise = scales * np.array([group.mean() for group in groups])
+        return self.outcomes[:, [arm]] + noise, sizes / sizes.sum()
 
 
 class ResampledEnvironment(Environment):
@@ -41,7 +46,10 @@ class ResampledEnvironment(Environment):
         picked = rng.integers(len(rows.contexts), size=rounds)
         outcomes = rows.outcomes.T.take(picked, axis=1)
         if isinstance(rows, ResidualPopulation):
-            outcomes += [rng.choice(residuals, rounds) for residuals in rows.residuals]
+            noise = np.array([rng.choice(residuals, rounds) for residuals in rows.residuals])
+            outcomes += noise if rows.scales is None else noise * rows.scales[picked].T
+        elif isinstance(rows, BinaryPopulation):
+            outcomes = (rng.random(rounds) < outcomes).astype(float)
         else:
             outcomes += rows.noise_sd * rng.standard_normal(rounds)
         return rows.contexts.take(picked, axis=0), outcomes.T

@@ -19,8 +19,10 @@ from banditinf.storage.capacity import require_memory
 from banditinf.studies.analysis.bound import BoundAnalysis
 from banditinf.studies.analysis.evaluator import Evaluator
 from banditinf.studies.analysis.results import ReplicationResults
+from banditinf.studies.coverage.summary import proportion_se
 from banditinf.studies.design import stability
 from banditinf.studies.design.mean_field import FixedPoint, fixed_points
+from banditinf.studies.design.pilots import with_faithful_noise
 from banditinf.studies.design.stability import ArmBehaviour, Verdict
 from banditinf.studies.runs.simulate import working_memory
 from banditinf.studies.runs.stored import true_parameters
@@ -74,6 +76,7 @@ def check(design: Design, analysis: Analysis, catalog: Catalog, workers: Workers
 
 def examine(design: Design, analysis: Analysis | None, catalog: Catalog, workers: Workers) -> Check:
     environment, policy = design.parts(catalog)
+    environment = with_faithful_noise(environment)
     arms, dim = environment.problem[:2]
     rounds = stability.snapshots(design.horizon)
     traces = design.replications * len(rounds) * PROBES * (8 * arms + 40)
@@ -82,12 +85,12 @@ def examine(design: Design, analysis: Analysis | None, catalog: Catalog, workers
     simulator = Simulator(environment, policy, design.horizon)
     draws, _ = environment.checked_draw(generator(0, 0, stream=2), PROBES)
     probes, counts = np.unique(draws, axis=0, return_counts=True)
-    questions = [BoundAnalysis.about(analysis, environment, policy, catalog)] if analysis else []
+    analyses = [BoundAnalysis.about(analysis, environment, policy, catalog)] if analysis else []
     checkpoints = tuple(sorted(set(rounds[stability.PER_DECADE :: stability.PER_DECADE].tolist())))
     if analysis and analysis.checkpoints:
         checkpoints = analysis.rounds(design.horizon)
-    truths = [q.truth(true_parameters(q, environment)) for q in questions]
-    evaluator = Evaluator(questions, checkpoints, design.seed, simulator, levels=(0.95,))
+    truths = [bound.truth(true_parameters(bound, environment)) for bound in analyses]
+    evaluator = Evaluator(analyses, checkpoints, design.seed, simulator, levels=(0.95,))
     task = partial(evaluator.observe, partial(_inverse_propensities, simulator, probes, rounds))
     title, needs_gil = design.policy["name"], evaluator.needs_gil
     parts = list(workers.map(task, range(design.replications), title, needs_gil))
@@ -99,10 +102,10 @@ def examine(design: Design, analysis: Analysis | None, catalog: Catalog, workers
     points = fixed_points(environment, policy)
     verdict = _weigh(stability.judge(behaviours, design.horizon, policy), points, behaviours)
     cost, errors = pd.DataFrame(), np.empty((0, 0))
-    if questions:
-        batch = ReplicationResults.join([batches[0] for batches, _ in parts])
-        cost = _cost(batch, truths[0], questions[0].labels, checkpoints)
-        errors = batch.estimates[:, -1] - truths[0]
+    if analyses:
+        results = ReplicationResults.join([own for [own], _ in parts])
+        cost = _cost(results, truths[0], analyses[0].labels, checkpoints)
+        errors = results.estimates[:, -1] - truths[0]
     notes = environment.caveats
     return Check(design, verdict, rounds, probes, behaviours, points, cost, errors, notes)
 
@@ -152,20 +155,20 @@ def _alternatives(design: Design, catalog: Catalog) -> Iterator[tuple[Any, dict[
 
 
 def _cost(
-    batch: ReplicationResults,
+    results: ReplicationResults,
     truth: Vector,
     labels: list[tuple[str, str]],
     checkpoints: tuple[int, ...],
 ) -> pd.DataFrame:
-    coverage = batch.covers(truth)[0].mean(axis=0)
+    coverage = results.covers(truth)[0].mean(axis=0)
     rows = [
         {
             "t": t,
             "arm": arm,
             "term": term,
             "coverage": coverage[c, i],
-            "coverage_se": np.sqrt(coverage[c, i] * (1 - coverage[c, i]) / len(batch.estimates)),
-            **distance_from_normal(batch.estimates[:, c, i]),
+            "coverage_se": proportion_se(coverage[c, i], len(results.estimates)),
+            **distance_from_normal(results.estimates[:, c, i]),
         }
         for c, t in enumerate(checkpoints)
         for i, (arm, term) in enumerate(labels)

@@ -61,8 +61,8 @@ def _mean_field_map(
     floor = 1e-9 if policy.floor_decay else max(policy.floor, 1e-9)
 
     def step(beta: Vector) -> Vector:
-        chances = floored(np.asarray(policy.ridge_rule(beta.reshape(arms, -1), x)), floor)
-        weighted = x.T * (shares * chances.T)[:, None, :]
+        probabilities = floored(np.asarray(policy.ridge_rule(beta.reshape(arms, -1), x)), floor)
+        weighted = x.T * (shares * probabilities.T)[:, None, :]
         return np.linalg.solve(weighted @ x, weighted @ y.T[:, :, None]).ravel()
 
     return step, np.tile(np.sqrt((shares @ y**2).max() / (shares @ x**2)) + 1e-12, arms)

@@ -10,6 +10,7 @@ import pandas as pd
 from banditinf.arrays import Indices, Tensor, Vector
 from banditinf.catalog import Catalog
 from banditinf.environments.base import Environment
+from banditinf.environments.pilot import Pilot
 from banditinf.inference.intervals.lookup import INTERVALS
 from banditinf.simulation.simulator import Simulator
 from banditinf.studies.analysis.bound import BoundAnalysis
@@ -17,6 +18,7 @@ from banditinf.studies.analysis.evaluator import Evaluator
 from banditinf.studies.coverage.summary import proportion_se
 from banditinf.studies.design.goal import SHORTEST, Goal
 from banditinf.studies.design.no_effect import NoEffect
+from banditinf.studies.design.pilots import noise_warning, variance_uncertainty, with_faithful_noise
 from banditinf.studies.design.trials import NO_CURVE, Trials, picks_best
 from banditinf.studies.runs.stored import true_parameters
 from banditinf.studies.settings import Analysis, Design
@@ -51,7 +53,7 @@ class Plan:
     type_1_error_horizon: int
     """Where that was measured: at `horizon`, if there is one."""
     caveats: tuple[str, ...]
-    """The environment's notes."""
+    """How the environment may differ from the real trial."""
     advice: str
     """What to try if the intervals do not hold."""
 
@@ -89,7 +91,8 @@ class Planner:
 
     def __init__(self, design: Design, analysis: Analysis, goal: Goal, catalog: Catalog) -> None:
         self.design, self.goal = design, goal
-        self.environment, self.policy = design.parts(catalog)
+        environment, self.policy = design.parts(catalog)
+        self.environment = with_faithful_noise(environment)
         self.bound = BoundAnalysis.about(analysis, self.environment, self.policy, catalog)
         self.candidates = goal.candidates(self.bound.labels)
         self.truth, rounding = self._true_values(self.environment)
@@ -125,7 +128,7 @@ class Planner:
             type_1_error=type_1_error,
             type_1_error_se=float(proportion_se(type_1_error, replications)),
             type_1_error_horizon=rounds,
-            caveats=self.environment.caveats,
+            caveats=(*self.environment.caveats, *(self._pilot_warnings() if horizon else ())),
             advice=self._advice(),
         )
 
@@ -193,6 +196,12 @@ class Planner:
         lows, highs, rewards = observed[..., :3].transpose(2, 0, 1)
         picked = picks_best(observed[..., 3:], self.is_best) if self.candidates else None
         return Trials(rounds, truth[self.row], lows, highs, rewards - self.uniform_reward, picked)
+
+    def _pilot_warnings(self) -> Iterator[str]:
+        if isinstance(self.environment, Pilot):
+            uncertainty = variance_uncertainty(self.environment, self.bound, self.row)
+            if warning := noise_warning(uncertainty, self.goal.power, self.goal.level):
+                yield warning
 
     def _advice(self) -> str:
         request = self.bound.request

@@ -129,7 +129,7 @@ def _exponent(rounds: Indices, values: Vector) -> float:
 
 
 def _trend(sizes: Matrix) -> Trend:
-    """SolvedEquation mean squares over replications, in which a rare second limit still shows."""
+    """Root mean squares over replications, in which a rare second limit still shows."""
     squares = sizes.astype(float) ** 2
     late = squares[:, -WINDOW:].mean(axis=1)
     early = squares[:, -PER_DECADE - WINDOW : -PER_DECADE].mean(axis=1)
