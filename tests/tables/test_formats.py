@@ -281,6 +281,12 @@ def test_a_column_that_is_not_used_never_matters():
         as_log(read(lines), context="k")
 
 
+def test_a_duration_is_its_seconds_even_beyond_a_day():
+    frame = pd.DataFrame({"wait": [90_000, 60, None], "y": 1})
+    pyreadstat.write_sav(frame, "log.sav", variable_format={"wait": "TIME8"})
+    assert_array_equal(bi.read_table("log.sav")["wait"], frame["wait"])
+
+
 def test_short_floats_that_sum_to_one_within_rounding():
     frame = trial(60, arms=3).assign(**dict.fromkeys(["p0", "p1", "p2"], np.float32(0.33)))
     log = as_log(frame, probabilities={0: "p0", 1: "p1", 2: "p2"})

@@ -41,6 +41,7 @@ CASES = {
     "empty": ("", P, ["empty"]),
     "header only": (CSV.split("\n")[0], P, ["empty"]),
     "cut off": (CSV[:-25], P, ["line 121", "cut off"]),
+    "NUL byte": (cell("z", "@").replace("@", "\0"), P, ["line 7", "NUL"]),
     "open quote": (cell("p1", "@").replace("@", '"0.5'), P, ["line 7", "never closes"]),
     "cut-off gzip": (gzip.compress(CSV.encode())[:-50], P, ["cut off"]),
     "cut-off Parquet": (FRAME.to_parquet()[:-50], P, ["cut off"]),

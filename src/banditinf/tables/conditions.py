@@ -73,7 +73,7 @@ class Condition:
 
     def _means_a_spelling(self, column: Column, values: Vector, value: float) -> bool:
         """Whether quotes ask for one spelling of a fraction, as of the versions 1.1 and 1.10."""
-        if not value % 1 or column.values.dtype.kind == "f":
+        if not np.isfinite(value) or not value % 1 or column.values.dtype.kind == "f":
             return False
         spellings = column.values[values == value].astype(str).str.strip().unique()
         if len(spellings) > 1 and not self.quoted:
@@ -86,6 +86,11 @@ class Condition:
 
     def _holds_for_numbers(self, column: Column, values: Vector, value: float) -> Mask:
         compare = _OPERATORS[self.sign]
+        if abs(value) < 100 and value % 1:
+            # These print as the value: its 32-bit form once widened, and a sum like 0.1 + 0.2.
+            widened, noise = float(np.float32(value)), 4 * abs(np.spacing(value))
+            if (same := (values == widened) | (abs(values - value) <= noise)).any():
+                values = np.where(same, value, values)
         holds = np.asarray(compare(values, value) & ~np.isnan(values))
         if abs(value) >= 2**53 and re.fullmatch(r"-?\d+", self.value):
             # Long integers that are equal as floats may still differ.
@@ -131,6 +136,8 @@ def condition_that_avoids(table: Table, rows: Mask) -> str | None:
             codes, names = labels(column)
         except DataError:
             continue
+        if any(not isinstance(key, str) and key != int(key) for key in map(meaning, names)):
+            continue  # Another arm's probability may fit too, but explains nothing.
         for code, label in enumerate(names):
             if len(names) == 2 and meaning(label) != 0 and np.array_equal(codes == code, ~rows):
                 return f"{name.strip()}={label}"

@@ -32,13 +32,19 @@ def read_context(column: Column, flag: str, rounds: float, categorical: bool) ->
         )
     if not categorical and not _is_category(column):
         values, is_text = try_numbers(column)
-        if not is_text.any() or is_text.sum() <= np.count_nonzero(~np.isnan(values)):
+        if not is_text.any() or _is_spoilt_measurement(values, is_text):
             values = numbers(column) if is_text.any() else values
             _refuse_numeric_id(column, values, flag, rounds)
             warn_of_codes(column, values)
             return values
     most = MAX_LEVELS if categorical else min(MAX_LEVELS, max(10, rounds / 3))
     return labels(column, check_count=partial(_refuse_text_id, column, flag, most))
+
+
+def _is_spoilt_measurement(values: Vector, is_text: Mask) -> bool:
+    """Whether a column with some text is meant as numbers: most of it is, or many fractions are."""
+    known = values[np.isfinite(values)]
+    return bool(is_text.sum() <= len(known) or len(np.unique(known[known % 1 > 0])) > 10)
 
 
 def _is_category(column: Column) -> bool:

@@ -13,12 +13,12 @@ from banditinf.tables import counts
 from banditinf.tables.arms import Arms, read_arms
 from banditinf.tables.assignment import read_assignment
 from banditinf.tables.contexts import context_matrix, control_matrix, read_context
-from banditinf.tables.labels import Labels, labels
 from banditinf.tables.numbers import is_blank, numbers, warn_of_codes
 from banditinf.tables.roles import Roles as Roles
 from banditinf.tables.selection import Values, gaps, incomplete_rows, rows_in_order, select, take
-from banditinf.tables.table import Column, Table
+from banditinf.tables.table import Table
 from banditinf.tables.times import time_ranks
+from banditinf.tables.units import read_units
 from banditinf.text import counted, listing
 
 Named = list[tuple[str, Values]]
@@ -83,7 +83,7 @@ class _Columns:
         self.trials = None if roles.trials is None else numbers(table.column(roles.trials))
         self.contexts = self._covariates(roles.context, "--context")
         self.controls = self._covariates(roles.controls, "--controls")
-        self.clusters = None if roles.cluster is None else _units(table.column(roles.cluster))
+        self.clusters = None if roles.cluster is None else read_units(table.column(roles.cluster))
         self.times = None if roles.order is None else time_ranks(table.column(roles.order))
         self.batches = None if roles.batch is None else time_ranks(table.column(roles.batch))
 
@@ -204,23 +204,6 @@ def _check_times(table: Table, columns: _Columns, rows: Indices | slice) -> bool
         ". If it starts again in each batch, leave out --order: the batches order the rows.",
     )
     return bool(((steps == 0) & (np.diff(columns.batches[rows], prepend=-1) == 0)).any())
-
-
-def _units(column: Column) -> Labels:
-    units = labels(column)
-    # A long id that went through a float or a spreadsheet is written like 1.23457e+17.
-    rounded = np.array(
-        [*(name[1:2] == "." and "e+" in name.lower() for name in units.names), False]
-    )
-    if column.values.dtype.kind == "f":
-        rounded[:-1] = [abs(float(name)) >= 2**53 for name in units.names]
-    column.warn(
-        "rounded_ids",
-        rounded[units.codes],
-        "has ids that look rounded",
-        ", so different units may have merged. Export the ids as text.",
-    )
-    return units
 
 
 def _cluster_codes(codes: Indices, roles: Roles) -> Indices:

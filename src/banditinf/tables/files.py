@@ -16,6 +16,7 @@ from banditinf.tables.table import Warnings
 from banditinf.text import suggestion
 
 _ADVICE = "Save the table as CSV, Parquet or xlsx."
+_BINARY = rb"[\x01-\x08\x0e-\x1a]"
 _SAS = rb"\0{12}\xc2\xea\x81"
 _WITH_SHEETS: dict[bytes, Callable[[bytes, str | None], pd.DataFrame]] = {
     archives.ZIP: read_workbook,
@@ -88,7 +89,9 @@ def _read(path: Path, sheet: str | None) -> pd.DataFrame:
             return read(data)
     warnings: Warnings = []
     data = as_utf8(data, warnings)
-    if b"\0" in data:
+    if (zero := data.find(b"\0")) >= 0:
+        if (line := data.count(b"\n", 0, zero) + 1) > 1 and not re.search(_BINARY, data[:zero]):
+            raise DataError(f"line {line} has a NUL byte, as a crash leaves. Mend or remove it.")
         raise DataError(f"it is not text, nor in a binary format that is read. {_ADVICE}")
     is_json = json.START.match(data)
     frame = json.read_json(data.decode()) if is_json else read_delimited(data, warnings)

@@ -16,6 +16,7 @@ from banditinf.tables.table import Column, fold
 from banditinf.text import suggestion
 
 MISSING = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL"}
+_TWO_LABELS = ". They are read as two labels. If they are one, spell it one way."
 _WHOLE = r"0|[1-9][0-9]{0,17}"
 _NUMBER = re.compile(r"(?![1-9]\d{0,2},\d{3}$)[+-]?\d+([.,]\d+)?")  # 1,000 is ambiguous, so text.
 
@@ -82,7 +83,19 @@ def labels(
         for name, codes in _distinct(column, key, by_meaning[key], raw_codes):
             recode[codes] = len(names)
             names.append(name)
-    return Labels(recode.take(raw_codes), tuple(names))
+    found = Labels(recode.take(raw_codes), tuple(names))
+    _warn_of_stray_marks(column, found)
+    return found
+
+
+def _warn_of_stray_marks(column: Column, found: Labels) -> None:
+    """Warn of a label that is another with punctuation after it, like `north.` beside `north`."""
+    known = set(found.names)
+    for code, name in enumerate(found.names):
+        if (bare := name.rstrip(".,;:")) != name and bare in known:
+            problem = f"has both {bare!r} and {name!r}, the latter"
+            column.warn("similar_labels", found.codes == code, problem, _TWO_LABELS)
+            return
 
 
 def _whole_numbers(uniques: Any) -> Indices | None:
@@ -106,10 +119,11 @@ def _distinct(
     if isinstance(key, str):
         raise DataError(
             f"column {column.name!r} has both {first!r} and, in {column.place(rows)}, {second!r}. "
-            "They differ only in case or spaces. Spell each label one way."
+            "They differ only in case or spaces, or in letter width. Spell each label one way."
         )
-    advice = ". They are read as two labels, like versions. If they are one, spell it one way."
-    column.warn("similar_labels", rows, f"has both {first!r} and {second!r}, the latter", advice)
+    column.warn(
+        "similar_labels", rows, f"has both {first!r} and {second!r}, the latter", _TWO_LABELS
+    )
     return sorted(spellings.items())
 
 

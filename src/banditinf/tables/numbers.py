@@ -78,7 +78,7 @@ def warn_of_codes(column: Column, values: Vector) -> None:
         suspected = np.asarray(column.values.isin(no_answers)) & ~np.isnan(values)
     if suspected is not None:
         flags = " ".join(f"--missing {code:.12g}" for code in np.unique(values[suspected]))
-        advice = f", and it is used as a number. If it means missing, give {flags}."
+        advice = f", and it is used as a real value. If it means missing, give {flags}."
         column.warn("missing_code", suspected, "has what looks like a code for no answer", advice)
 
 
@@ -136,9 +136,11 @@ def _plain_numbers(column: Column) -> Vector | None:
 def _written_numbers(column: Column) -> tuple[Vector, Mask]:
     """Numbers as people write them: with separators, a percent sign or a currency."""
     text = column.text().str.lower().str.replace("−", "-")
+    if text.str.contains("[！-～]").any():  # The full-width digits and signs of East Asian input
+        text = text.str.translate({code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)})
     percent = text.str.endswith("%").to_numpy()
     digits = text.str.removesuffix("%").str.strip() if percent.any() else text
-    digits = _with_decimal_point(_without_currency(digits, column), column)
+    digits = _with_decimal_point(_with_leading_minus(_without_currency(digits, column)), column)
     is_number = digits.str.fullmatch(_PLAIN).to_numpy()
     values = np.full(len(text), np.nan)
     values[is_number] = pa.array(digits[is_number].str.removeprefix("+")).cast("float64")
@@ -165,6 +167,17 @@ def _without_currency(digits: pd.Series, column: Column) -> pd.Series:
         column.refuse(min(used, key=np.count_nonzero), "mixes currencies", ". Convert them to one.")
     bare = digits.str.replace(f"[ \u00a0\u202f]*{symbol}[ \u00a0\u202f]*|\\)", "", regex=True)
     return digits.mask(is_money, bare.str.replace("(", "-", regex=False))
+
+
+def _with_leading_minus(digits: pd.Series) -> pd.Series:
+    """Rewrite an accountant's (3) and 3- as -3, if the rest are unsigned numbers or gaps."""
+    amount = r"\d[\d.,]*"
+    negative = digits.str.fullmatch(rf"(?:\({amount}\)|{amount}-)")
+    if not negative.any() or not (positive := digits.str.fullmatch(amount)).any():
+        return digits
+    if not (negative | positive | digits.isin(_MISSING)).all():
+        return digits
+    return digits.mask(negative, "-" + digits.str.strip("()-"))
 
 
 def _with_decimal_point(digits: pd.Series, column: Column) -> pd.Series:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from banditinf.arrays import Mask, Vector
 from banditinf.errors import DataError
 from banditinf.tables.labels import MISSING
-from banditinf.tables.numbers import try_numbers
+from banditinf.tables.numbers import try_numbers, warn_of_codes
 from banditinf.tables.table import Column
 
 ISO_ADVICE = ". Write dates as 2024-03-31 14:05"
@@ -40,13 +40,14 @@ _ZONE_NAME = re.compile(rf"(?<![A-Za-z])(?:{'|'.join(_ZONES)})\b", re.IGNORECASE
 def time_ranks(column: Column) -> Vector:
     """Numbers that order the rows in time, from numbers or dates. Missing values are NaN."""
     column = _with_iso_parsed(column)
-    if column.values.dtype.kind in "iufMm":
+    if column.values.dtype.kind in "Mm":
         return _ranks(column.values)
     values, is_text = try_numbers(column)
     if not is_text.any():
+        warn_of_codes(column, values)
         if np.nanmax(np.abs(values), initial=0) > 2**53:  # Nanoseconds, too long for a float.
-            text = column.text().where(~np.isnan(values))
-            return _ranks(pd.to_numeric(text, "coerce", dtype_backend="numpy_nullable"))
+            exact = column.values.mask(np.isnan(values))
+            return _ranks(pd.to_numeric(exact, "coerce", dtype_backend="numpy_nullable"))
         return _ranks(pd.Series(values))
     advice = f"{ISO_ADVICE}, or number the rounds."
     readings, _ = read_times(column, "is not a number or a date", advice)

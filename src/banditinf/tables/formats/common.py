@@ -43,7 +43,7 @@ def optional_library(name: str, kind: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError:
         raise DataError(
-            f"it is {kind}, which needs {name}. Install it with: pip install 'banditinf[formats]'"
+            f"this {kind} needs {name}. Install it with: pip install 'banditinf[formats]'"
         ) from None
 
 

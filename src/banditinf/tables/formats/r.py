@@ -63,7 +63,7 @@ class _Object:
 
 def read_r(data: bytes, sheet: str | None) -> pd.DataFrame:
     """The data frame in the file, or the one that `sheet` names among several."""
-    rdata = optional_library("rdata", "an R file")
+    rdata = optional_library("rdata", "R file")
     with library_errors("R file"):
         parsed = rdata.parser.parse_data(data)
         stated = parsed.extra.encoding or ""

@@ -51,7 +51,7 @@ def read_sas_transport(data: bytes) -> pd.DataFrame:
 
 
 def _readstat(function: str, kind: str, data: bytes) -> pd.DataFrame:
-    pyreadstat = optional_library("pyreadstat", f"an {kind}" if "SPSS" in kind else f"a {kind}")
+    pyreadstat = optional_library("pyreadstat", kind)
 
     def read(**options: Any) -> Any:
         return getattr(pyreadstat, function)(io.BytesIO(data), **options)
@@ -66,4 +66,7 @@ def _readstat(function: str, kind: str, data: bytes) -> pd.DataFrame:
             if function == "read_por":
                 raise
             frame, about = read(encoding="WINDOWS-1252")
+        # The library makes a duration a time of day, which would turn 25 hours into 1.
+        if durations := [n for n in frame if pd.api.types.infer_dtype(frame[n].dropna()) == "time"]:
+            frame[durations] = read(usecols=durations, disable_datetime_conversion=True)[0]
     return with_value_labels(numbered(frame), about.variable_value_labels)
