@@ -1,6 +1,8 @@
 import json
 import os
 import shlex
+import shutil
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import pytest
 from hypothesis import settings
 
 from banditinf.cli.main import main
+from banditinf.studies.runs.stored import StoredRun
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -36,6 +39,37 @@ def cli(tmp_path, monkeypatch, capsys):
         return result
 
     return call
+
+
+@pytest.fixture
+def analyzed(monkeypatch):
+    """The stored runs' replications that this process analyzes. Replication 0 is every probe's."""
+    seen, analyze = [], StoredRun.analyze
+
+    def watched(run, analyses, replications):
+        seen.extend(replications)
+        return analyze(run, analyses, replications)
+
+    monkeypatch.setattr(StoredRun, "analyze", watched)
+    return seen
+
+
+@pytest.fixture
+def own_estimator(cli, monkeypatch):
+    """The folder `mine`, with estimator=tempered. Returns a function that edits its files."""
+    monkeypatch.setattr("sys.path", list(sys.path))
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
+    shutil.copytree(Path(__file__).parent / "mine", "mine")
+
+    def edit(name="tempered.py", old="", new=""):
+        path = Path("mine", name)
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new))
+        for module in ("tempered", "tempering"):  # As if the next command were a new process.
+            sys.modules.pop(module, None)
+
+    edit()
+    return edit
 
 
 @pytest.fixture

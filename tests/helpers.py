@@ -34,6 +34,13 @@ def log_bytes(run):
     return {path.name: path.read_bytes() for path in Path(run, "logs").glob("*.parquet")}
 
 
+def assert_same_results(run, other):
+    for kind in ("estimates", "summary"):
+        one, two = (pd.read_parquet(Path(folder, kind)) for folder in (run, other))
+        assert len(one)
+        pd.testing.assert_frame_equal(one, two, check_exact=True)
+
+
 def trial(rows=300, seed=0, arms=2):
     """A small randomized trial with unequal, context-dependent probabilities."""
     rng = np.random.default_rng(seed)

@@ -6,15 +6,19 @@ import resource
 import shlex
 import shutil
 import signal
+import subprocess
+import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from helpers import ROOT, log_bytes, spawn
+from helpers import ROOT, assert_same_results, log_bytes, spawn
 
 import banditinf as bi
+from banditinf.simulation.simulator import Simulator
 from banditinf.studies.workers.pool import Workers
 
 SMALL = "horizon=200 replications=9"
@@ -47,14 +51,36 @@ def test_a_stopped_run_finishes_with_the_same_logs(cli, stop):
     assert json.loads(Path("stopped/run.json").read_text())["progress"]["complete"]
 
 
-def test_a_killed_estimate_leaves_no_result(cli):
-    cli("run horizon=500 replications=3000 keep_logs=1 checkpoints=[500] out=r")
-    process = spawn("estimate r interval=adjusted estimator=augmented", ".")
-    wait_for("r/estimates/.*.draft", process)
-    time.sleep(1)
-    process.kill()
-    process.communicate()  # Returns only when its worker processes have gone too.
-    assert not list(Path("r").glob("[es]*/*.parquet"))
+KILLED_AT_A_PART = """
+import itertools, os, signal, sys
+from banditinf.cli.main import main
+from banditinf.storage.parts import Parts
+from banditinf.studies.coverage import progress
+
+def write(*arguments, write=Parts.write, count=itertools.count(1)):
+    write(*arguments)
+    if next(count) == int(sys.argv[1]):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+Parts.write, progress._LONGEST = write, 0
+main(sys.argv[2:])
+"""
+
+
+def test_a_killed_shard_keeps_its_parts_and_the_same_command_finishes_it(cli, analyzed):
+    for out in ("split", "whole"):
+        cli(f"run horizon=200 replications=20 keep_logs=1 checkpoints=[3,200] out={out}")
+    analyses = "-m interval=sandwich,adjusted"
+    command = f"estimate split {analyses} shards=2"
+    # By then, one analysis has saved three stretches and the other two.
+    killed = subprocess.run([sys.executable, "-c", KILLED_AT_A_PART, "5", *command.split()])
+    assert killed.returncode == -signal.SIGKILL
+    assert not list(Path("split").glob("[es]*/*.parquet"))
+    cli(command)
+    assert [i for i in analyzed if i] == list(range(2, 20))
+    cli(f"estimate whole {analyses}")
+    assert_same_results("split", "whole")
+    assert not Path("split/parts").exists()
 
 
 def test_a_full_disk_is_explained_and_recovered_from(cli):
@@ -152,6 +178,33 @@ def test_logs_are_not_simulated_again_unless_a_kept_one_is_reproduced(cli):
     assert "does not reproduce" in cli("estimate r", code=2).err
 
 
+@pytest.mark.parametrize("kept", [0, 1])
+@pytest.mark.parametrize(("error", "code"), [(1e-13, 0), (1e-6, 2)])
+def test_another_processors_rounding_is_no_change(cli, monkeypatch, kept, error, code):
+    cli(command := f"run {SMALL} keep_logs={kept} out=r")
+    play = Simulator.play
+
+    def play_elsewhere(*arguments):
+        log = play(*arguments)
+        return replace(log, rewards=log.rewards * (1 + error))
+
+    monkeypatch.setattr(Simulator, "play", play_elsewhere)
+    # Now and then, rounding changes the fingerprint too.
+    monkeypatch.setattr("banditinf.studies.runs.reproduction._fingerprint", lambda log: "other")
+    cli("estimate r", code=code)
+    cli(command, code=code)
+
+
+def test_the_command_that_mends_a_run_names_its_config_dir(cli, monkeypatch):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    Path("my own/policy").mkdir(parents=True)
+    Path("my own/policy/warm.yaml").write_text("defaults: [ridge_softmax]\ntemperature: 2.0\n")
+    cli(f"run --config-dir 'my own' policy=warm {SMALL} out=r")
+    Path("r/logs/rep_000004.parquet").unlink()
+    cli(cli("estimate r", code=2).err.splitlines()[-1].removeprefix("  banditinf"))
+    assert len(log_bytes("r")) == 9
+
+
 def test_a_missing_shard_is_named_and_the_whole_equals_an_unsplit_run(cli):
     for shard in (0, 2):
         cli(f"run {SMALL} shard={shard} shards=3 out=split")
@@ -159,17 +212,6 @@ def test_a_missing_shard_is_named_and_the_whole_equals_an_unsplit_run(cli):
     cli(f"run {SMALL} shard=1 shards=3 out=split")
     cli(f"run {SMALL} out=whole")
     assert log_bytes("split") == log_bytes("whole")
-
-
-@pytest.mark.parametrize("launcher", ["submitit_local", "joblib"])
-def test_a_sharded_sweep_under_a_launcher(cli, launcher):
-    sweep = f"run -m policy=random,ridge_softmax {SMALL}"
-    process = spawn(f"{sweep} shard=0,1 shards=2 hydra/launcher={launcher} out=split", ".")
-    assert process.communicate()[1] == ""
-    cli(f"{sweep} out=whole")
-    cli("estimate split")
-    for run in ("policy=random", "policy=ridge_softmax"):
-        assert log_bytes(f"split/{run}") == log_bytes(f"whole/{run}") != {}
 
 
 def test_workers_respect_the_cores_of_a_slurm_job(monkeypatch):

@@ -4,12 +4,16 @@ DIR defaults to the newest under outputs/. Estimates that are missing are comput
 """
 
 import argparse
+from functools import partial
 
 from banditinf.cli import configs
 from banditinf.cli.stored_runs import Selection
+from banditinf.cli.terminal import warn_once
 from banditinf.errors import SettingError
+from banditinf.reports.collecting import Analyzed
 from banditinf.reports.study import write_report
-from banditinf.studies.coverage.estimate import bring_up_to_date
+from banditinf.studies.coverage.inventory import bring_up_to_date, correction_notes
+from banditinf.studies.runs.stored import StoredRun
 from banditinf.text import counted
 
 EXAMPLES = """
@@ -32,7 +36,7 @@ def main(args: argparse.Namespace) -> int:
             f"report draws every analysis that is stored, and takes no {key}=. Add one first with "
             f"`banditinf estimate {key}=...`."
         )
-    runs = selection.each(lambda run: (run, bring_up_to_date(run, selection.workers)))
+    runs = selection.each(partial(_analyzed, selection))
     if runs:
         focus = {key: getattr(args, key) for key in ("arm", "term") if getattr(args, key)}
         folder = selection.folder / "report"
@@ -40,3 +44,12 @@ def main(args: argparse.Namespace) -> int:
         print(f"{counted(figures, 'figure')} from {counted(len(runs), 'run')}:")
         print(folder / "index.html")
     return 2 if selection.failures else 0
+
+
+def _analyzed(selection: Selection, run: StoredRun) -> Analyzed:
+    analyses, left_out = bring_up_to_date(run, selection.workers)
+    for message in left_out:
+        selection.fail(message)
+    for note in correction_notes(run, analyses):
+        warn_once(note)
+    return run, analyses

@@ -7,6 +7,7 @@ import argparse
 import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,17 @@ from banditinf import checks
 from banditinf.catalog import Catalog
 from banditinf.cli import configs
 from banditinf.cli.configs import Composed
-from banditinf.cli.launchers import Ending, launch, require_launcher
+from banditinf.cli.launchers import Ending, Launcher, Task, require_launcher
 from banditinf.cli.overrides import axes, combinations, line_axes
-from banditinf.cli.terminal import complain, progress, warn, warn_once
+from banditinf.cli.terminal import complain, warn, warn_once
 from banditinf.errors import BanditError, SettingError
 from banditinf.reports.layout import Layout
 from banditinf.storage.capacity import require_disk
 from banditinf.storage.folders import find_runs, new_folder, record_sweep
 from banditinf.storage.runs import MANIFEST, RunFolder
 from banditinf.studies.analysis.bound import BoundAnalysis
-from banditinf.studies.runs.simulate import Job, validate
+from banditinf.studies.coverage.jobs import run_and_estimate
+from banditinf.studies.runs.simulate import Job, run, validate
 from banditinf.studies.settings import Analysis, Design
 from banditinf.studies.workers.pool import Workers
 from banditinf.text import counted
@@ -66,8 +68,18 @@ def main(args: argparse.Namespace) -> int:
         out, jobs = _new_jobs(points, catalog)
         if not points[0].config["out"]:
             args.argv.append(f"out={out}")  # Ctrl-C prints this as the command that finishes.
-    endings = launch(jobs, points[0].overrides if points else (), out, progress)
-    return _conclude(jobs, endings, out, args.argv)
+    launcher = Launcher(points[0].overrides if points else (), out, catalog)
+    presets = {out / point.name for point in points if point.has_preset}
+    hands_over = launcher.hands_over
+    tasks = [_task(job, hands_over, job.folder in presets) for job in jobs]
+    return _conclude(jobs, launcher.launch(tasks), out, args.argv)
+
+
+def _task(job: Job, hands_over: bool, is_preset: bool) -> Task:
+    """On a cluster, a job also analyzes, if that is where most of the work lies."""
+    on_cluster = hands_over or job.shard is not None
+    analyzes = on_cluster and (is_preset or job.design.kept < job.design.replications)
+    return Task(partial(run_and_estimate if analyzes else run, job), job.config["workers"])
 
 
 def _new_jobs(points: Sequence[Composed], catalog: Catalog) -> tuple[Path, list[Job]]:

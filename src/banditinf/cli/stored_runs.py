@@ -22,6 +22,8 @@ Result = TypeVar("Result")
 class Selection:
     folder: Path
     overrides: dict[str, list[Override]]
+    limit: int | None
+    """The setting `workers`."""
     workers: Workers
     catalog: Catalog
     failures: list[str] = field(default_factory=list)
@@ -34,12 +36,15 @@ class Selection:
             raise SettingError(
                 f"give one folder, not {' and '.join(paths)}. It may hold many runs."
             )
-        given = axes([a for a in args.overrides if a not in paths], args.multirun)
+        catalog = configs.open_catalog(args.config_dir)
+        given = axes([a for a in args.overrides if a not in paths], args.multirun, catalog)
         workers = given.pop("workers")[0].value if "workers" in given else None
         folder = Path(paths[0]).expanduser() if paths else newest()
-        return cls(
-            folder, given, Workers.of(workers, progress), configs.open_catalog(args.config_dir)
-        )
+        return cls(folder, given, workers, Workers.of(workers, progress), catalog)
+
+    def fail(self, message: str) -> None:
+        self.failures.append(message)
+        complain(message)
 
     def each(self, work: Callable[[StoredRun], Result]) -> list[Result]:
         """`work` on every run. One that fails is named, and the rest go on."""
@@ -52,6 +57,5 @@ class Selection:
                 done.append(work(run))
             except BanditError as error:
                 named = len(paths) == 1 or str(path) in str(error)
-                self.failures.append(str(error) if named else f"{path.name}: {error}")
-                complain(self.failures[-1])
+                self.fail(str(error) if named else f"{path.name}: {error}")
         return done

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from banditinf.inference.estimators.lookup import default_model
 from banditinf.storage.results import read_result
+from banditinf.studies.coverage.inventory import is_uncorrected
 from banditinf.studies.coverage.summary import variance_error
 from banditinf.studies.runs.stored import StoredRun
 from banditinf.studies.settings import Analysis, Config, describe, spell
@@ -46,7 +48,7 @@ def method_labels(analyses: Sequence[Analysis]) -> dict[str, str]:
     several_checkpoints = len({analysis.checkpoints for analysis in analyses}) > 1
     for analysis, estimator in zip(analyses, estimators, strict=True):
         usual = {"interval": "sandwich", "bread": "weighted", "meat": "data", "reward_range": None}
-        usual["model"] = "spline" if analysis.estimator["name"] == "augmented" else "zero"
+        usual["model"] = default_model(analysis.estimator["name"])
         usual |= {"checkpoints": None} if several_checkpoints else {}
         changed = [
             f"{k}={spell(getattr(analysis, k))}" for k in usual if getattr(analysis, k) != usual[k]
@@ -63,7 +65,8 @@ def summaries(study: Sequence[Analyzed]) -> pd.DataFrame:
         environment, policy = labels[position]
         for analysis in analyses:
             frame = read_result(run.folder, "summary", analysis.name)
-            names = {"target": describe(analysis.target), "method": methods[analysis.name]}
+            method = methods[analysis.name] + " (uncorrected)" * is_uncorrected(run, analysis)
+            names = {"target": describe(analysis.target), "method": method}
             frames.append(
                 frame.assign(run=position, environment=environment, policy=policy, **names)
             )

@@ -9,11 +9,10 @@ from matplotlib.figure import Figure
 from banditinf.reports.collecting import Analyzed, run_labels
 from banditinf.reports.style import GUIDE, add_legend, looks, plot_against_normal, styled
 from banditinf.storage.results import read_result
-from banditinf.studies.coverage.last_round import last_round
+from banditinf.studies.coverage.last_round import PROBE, last_round
+from banditinf.studies.coverage.summary import proportion_se
 from banditinf.studies.design.check import distance_from_normal
 from banditinf.studies.workers.pool import Workers
-
-PROBE = -4.0
 
 
 def last_rounds(study: Sequence[Analyzed], workers: Workers) -> pd.DataFrame:
@@ -28,7 +27,7 @@ def last_rounds(study: Sequence[Analyzed], workers: Workers) -> pd.DataFrame:
             & (table["arm"] == first["arm"])
             & (table["term"] == first["term"])
         ]
-        frame = last_round(run, PROBE, workers).assign(
+        frame = last_round(run, workers).assign(
             estimate=own["estimate"].to_numpy(), truth=first["truth"]
         )
         frames.append(
@@ -41,7 +40,7 @@ def modes(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for policy, own in table.groupby("policy", sort=False):
         share = (own["probability"] > 0.5).mean()
-        error = np.sqrt(share * (1 - share) / len(own))
+        error = float(proportion_se(share, len(own)))
         shape = distance_from_normal(own["estimate"].to_numpy())
         rows.append({"policy": policy, "share_favouring_arm_1": share, "se": error, **shape})
     return pd.DataFrame(rows)

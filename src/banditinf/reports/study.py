@@ -10,6 +10,7 @@ from banditinf.reports.drafts import drafts
 from banditinf.reports.files import ReportFiles
 from banditinf.reports.layout import Layout
 from banditinf.reports.page import Section, write_page
+from banditinf.studies.coverage.inventory import correction_notes
 from banditinf.studies.workers.pool import Workers
 from banditinf.tables.labels import find_label
 
@@ -33,7 +34,8 @@ def write_report(
     files, sections = ReportFiles(folder), []
     for (parent, title), study in studies.items():
         layout = Layout.of(study[0][0].config["study"] | focus)
-        notes = list(dict.fromkeys(note for run, _ in study for note in run.notes))
+        every_note = (n for run, each in study for n in (*run.notes, *correction_notes(run, each)))
+        notes = list(dict.fromkeys(every_note))
         prefix = parent.name if len(studies) > 1 else ""
         exhibits = [files.write(prefix, draft, notes) for draft in drafts(study, layout, workers)]
         title = title or (parent.name if len(studies) > 1 else "Simulation report")

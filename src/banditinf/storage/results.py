@@ -1,7 +1,6 @@
 """The files in estimates/ and summary/: one of each for every analysis."""
 
 import hashlib
-import json
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from banditinf import __version__
 from banditinf.errors import RunError
 from banditinf.storage.atomic import clear_temporary_files, replacing
+from banditinf.storage.provenance import Provenance
 from banditinf.storage.runs import RunFolder
 
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
@@ -42,20 +41,23 @@ SCHEMAS = {
 _VARIED = ("estimate", "std_error", "ci_low", "ci_high")
 
 
-def result_path(run: RunFolder, kind: str, name: str) -> Path:
+def file_stem(name: str) -> str:
+    """An analysis's name, made safe for any file system."""
     readable = re.sub(r"\W+", "-", name, flags=re.ASCII).strip("-")[:80]
-    return run.path / kind / f"{readable}-{hashlib.sha256(name.encode()).hexdigest()[:8]}.parquet"
+    return f"{readable}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def result_path(run: RunFolder, kind: str, name: str) -> Path:
+    return run.path / kind / f"{file_stem(name)}.parquet"
 
 
 @contextmanager
 def writing(
-    run: RunFolder, kind: str, name: str, settings: Mapping[str, Any]
+    run: RunFolder, kind: str, provenance: Provenance
 ) -> Iterator[Callable[[Mapping[str, Any]], None]]:
     """Yields a function that appends rows. The file appears only once it is whole."""
-    about = {"run": run.manifest["id"], "analysis": name, "version": __version__}
-    about["notes"] = run.manifest["population"]["notes"]
-    schema = SCHEMAS[kind].with_metadata({"banditinf": json.dumps(about | {"settings": settings})})
-    path = result_path(run, kind, name)
+    schema = SCHEMAS[kind].with_metadata(provenance.metadata)
+    path = result_path(run, kind, provenance.analysis)
     path.parent.mkdir(exist_ok=True)
     repeated = [column for column in schema.names if column not in _VARIED]
     options = {"use_dictionary": repeated, "write_statistics": False, "write_page_checksum": True}
@@ -72,23 +74,30 @@ def stored_settings(run: RunFolder) -> dict[str, Any]:
     """For each result's file name, its analysis's settings, or None if they cannot be read."""
     found = {}
     for name in sorted({path.name for kind in SCHEMAS for path in _files(run, kind)}):
-        abouts = list(filter(None, (_about(run.path / kind / name) for kind in SCHEMAS)))
-        found[name] = abouts[0]["settings"] if abouts else None
+        either = filter(None, (Provenance.read(run.path / kind / name) for kind in SCHEMAS))
+        found[name] = next((provenance.settings for provenance in either), None)
     return found
 
 
-def is_current(run: RunFolder, name: str) -> bool:
-    """Whether both files are intact, and came from this run's logs."""
-    for path in (result_path(run, kind, name) for kind in SCHEMAS):
-        about = _about(path)
-        if not about or (about["run"], about["analysis"]) != (run.manifest["id"], name):
-            return False
-        try:
+def stored_provenance(run: RunFolder, name: str) -> Provenance | None:
+    """What made the analysis's two files, or None unless they are intact and from this run."""
+    paths = [result_path(run, kind, name) for kind in SCHEMAS]
+    first, second = map(Provenance.read, paths)
+    if not (first and first.matches(second)):
+        return None
+    try:
+        for path in paths:
             for _ in pq.ParquetFile(path, page_checksum_verification=True).iter_batches():
                 pass
-        except (OSError, pa.ArrowException):
-            return False
-    return True
+    except (OSError, pa.ArrowException):
+        return None
+    return first if (first.run, first.analysis) == (run.manifest["id"], name) else None
+
+
+def stored_revision(run: RunFolder, name: str) -> int:
+    """How many corrections the analysis had had when its summary was stored."""
+    provenance = Provenance.read(result_path(run, "summary", name))
+    return provenance.revision if provenance else 0
 
 
 def read_result(run: RunFolder, kind: str, name: str, **options: Any) -> pd.DataFrame:
@@ -102,11 +111,3 @@ def read_result(run: RunFolder, kind: str, name: str, **options: Any) -> pd.Data
 
 def _files(run: RunFolder, kind: str) -> Iterator[Path]:
     return (run.path / kind).glob("[!.]*.parquet")
-
-
-def _about(path: Path) -> dict[str, Any] | None:
-    try:
-        about = json.loads(pq.read_schema(path).metadata[b"banditinf"])
-        return {key: about[key] for key in ("run", "analysis", "settings")}
-    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
-        return None

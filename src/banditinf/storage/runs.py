@@ -14,6 +14,7 @@ from banditinf.errors import RunError
 from banditinf.log import BanditLog
 from banditinf.storage import logs
 from banditinf.storage.atomic import clear_temporary_files, create_json, write_json
+from banditinf.storage.shards import name_shards
 from banditinf.text import counted
 
 FORMAT = 1
@@ -41,17 +42,15 @@ def damaged_manifest(path: Path) -> RunError:
     )
 
 
-def shard_range(logs: int, shard: int, shards: int) -> range:
-    return range(logs * shard // shards, logs * (shard + 1) // shards)
-
-
 @dataclass(frozen=True, eq=False)
 class RunFolder:
     path: Path
     manifest: dict[str, Any]
+    config_dir: Path | None = None
+    """The user's --config-dir, for the commands that errors advise."""
 
     @classmethod
-    def open(cls, path: Path) -> "RunFolder":
+    def open(cls, path: Path, config_dir: Path | None = None) -> "RunFolder":
         if not (path / MANIFEST).is_file():
             raise RunError(
                 f"the run {path} is missing: it failed before its first log, has not started, or "
@@ -60,15 +59,13 @@ class RunFolder:
         manifest = read_manifest(path / MANIFEST)
         if not all(isinstance(manifest.get(key), kind) for key, kind in _KEYS.items()):
             raise damaged_manifest(path / MANIFEST)
-        return cls(path, manifest)
+        return cls(path, manifest, config_dir)
 
-    @classmethod
-    def claim(cls, path: Path, manifest: dict[str, Any]) -> "RunFolder":
-        """Make the folder, or open the run that is there, which the caller must then compare."""
-        path.mkdir(parents=True, exist_ok=True)
+    @staticmethod
+    def create(path: Path, manifest: dict[str, Any]) -> None:
+        """Make the folder. Another process may get there first, so compare what then opens."""
+        (path / "logs").mkdir(parents=True, exist_ok=True)
         create_json(path / MANIFEST, {"format": FORMAT} | manifest)
-        (path / "logs").mkdir(exist_ok=True)
-        return cls.open(path)
 
     @cached_property
     def terms(self) -> tuple[str, ...]:
@@ -85,7 +82,16 @@ class RunFolder:
 
     @property
     def repair(self) -> str:
-        return f"banditinf run --resume {shlex.quote(str(self.path))}"
+        """The command that finishes the run, and rebuilds its damaged logs."""
+        needs_code = self.config_dir or self.manifest.get("config_dir")
+        option = self.config_dir_option if needs_code else ""
+        return f"banditinf run --resume {shlex.quote(str(self.path))}{option}"
+
+    @property
+    def config_dir_option(self) -> str:
+        """Only for advice: nothing is ever imported from a folder that a manifest names."""
+        folder = self.config_dir or self.manifest.get("config_dir") or "FOLDER"
+        return f" --config-dir {shlex.quote(str(folder))}"
 
     def log_path(self, replication: int) -> Path:
         return self.path.joinpath("logs", _log_name(replication))
@@ -140,11 +146,7 @@ class RunFolder:
             f"{self.path} is incomplete: it is missing {counted(len(missing), 'log')} ({names})."
         )
         if shards := self.manifest["config"].get("shards"):
-            gaps = set(missing)
-            late = [
-                s for s in range(shards) if gaps.intersection(shard_range(self.kept, s, shards))
-            ]
-            message += f" Unfinished: {', '.join(f'shard={s}' for s in late)} of shards={shards}."
+            message += f" Unfinished: {name_shards(missing, self.kept, shards)}."
         raise RunError(
             f"{message} Finish it by repeating the run's command with the same out, or with:\n"
             f"  {self.repair}"

@@ -11,7 +11,7 @@ from banditinf.studies.analysis.results import LEVELS, ReplicationResults
 
 
 class Tally:
-    """Keeps only what a summary needs of each batch."""
+    """Keeps only what a summary needs of the results."""
 
     def __init__(self, replications: int, checkpoints: int, truth: Vector) -> None:
         self.truth, self.count = truth, 0
@@ -19,11 +19,11 @@ class Tally:
         self.widths = np.empty((checkpoints, len(truth), len(LEVELS), replications))
         self.covered = np.zeros((checkpoints, len(truth), len(LEVELS)))
 
-    def add(self, batch: ReplicationResults) -> None:
-        where = slice(self.count, self.count + len(batch.estimates))
-        self.errors[..., where] = (batch.estimates - self.truth).transpose(1, 2, 0)
-        self.widths[..., where] = (batch.highs - batch.lows).clip(0).transpose(2, 3, 0, 1)
-        self.covered += batch.covers(self.truth).sum(axis=1).transpose(1, 2, 0)
+    def add(self, results: ReplicationResults) -> None:
+        where = slice(self.count, self.count + len(results.estimates))
+        self.errors[..., where] = (results.estimates - self.truth).transpose(1, 2, 0)
+        self.widths[..., where] = (results.highs - results.lows).clip(0).transpose(2, 3, 0, 1)
+        self.covered += results.covers(self.truth).sum(axis=1).transpose(1, 2, 0)
         self.count = where.stop
 
     def summary(self) -> dict[str, Tensor]:

@@ -1,7 +1,5 @@
 """Simulating a run's logs into its folder."""
 
-import hashlib
-import json
 import platform
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,20 +9,19 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from banditinf import __version__, checks
+from banditinf import __version__
 from banditinf.catalog import Catalog
 from banditinf.environments.population import Population
-from banditinf.errors import EstimationError, RunError, SettingError
-from banditinf.log import BanditLog, log_columns
+from banditinf.errors import EstimationError, RunError
 from banditinf.simulation.loops import runs_compiled
 from banditinf.simulation.simulator import Simulator
 from banditinf.storage.capacity import require_memory
 from banditinf.storage.folders import SWEEP
-from banditinf.storage.logs import checksum, log_bytes
-from banditinf.storage.runs import MANIFEST, RunFolder, shard_range
+from banditinf.storage.logs import log_bytes
+from banditinf.storage.runs import MANIFEST, RunFolder
+from banditinf.storage.shards import Shard
 from banditinf.studies.analysis.bound import BoundAnalysis
+from banditinf.studies.runs.reproduction import identify, reproduces
 from banditinf.studies.settings import Analysis, Config, Design, describe, spell
 from banditinf.studies.workers.pool import Workers
 
@@ -49,17 +46,14 @@ class Job:
         return self.folder.name + ("" if shard is None else f" shard={shard}")
 
     @property
+    def shard(self) -> Shard | None:
+        shard = self.config["shard"]
+        return None if shard is None else Shard.of(shard, self.config["shards"])
+
+    @property
     def replications(self) -> range:
         """Those whose logs this job writes."""
-        shard, shards = self.config["shard"], self.config["shards"]
-        if shard is None:
-            return range(self.design.kept)
-        if shards is None or checks.whole("shard", shard, 0) >= checks.whole("shards", shards):
-            raise SettingError(
-                f"shard={shard} needs shards=N with N above it: shards count from 0, as in "
-                "shard=0 shards=8."
-            )
-        return shard_range(self.design.kept, shard, shards)
+        return (self.shard or Shard(0, 1)).among(self.design.kept)
 
 
 def validate(job: Job, workers: Workers) -> int:
@@ -88,14 +82,17 @@ def run(job: Job, workers: Workers) -> int:
     """Write the job's logs, keeping any that are already sound. Returns how many were new."""
     design = job.design
     simulator = design.simulator(job.catalog)
-    manifest = _manifest(job, simulator)
-    folder = RunFolder.claim(job.folder, manifest)
+    first_log = simulator.play(design.seed, 0)
+    if not (job.folder / MANIFEST).exists():
+        RunFolder.create(job.folder, identify(design, first_log) | _manifest(job, simulator))
+    folder = RunFolder.open(job.folder)
     _refuse_other_settings(folder, job.config)
-    if folder.manifest["fingerprint"] != manifest["fingerprint"]:
+    if not reproduces(folder, design, first_log):
         raise RunError(
             f"{job.folder} holds a different run: the settings match, but they no longer give the "
             "same logs, so the code, a data file or NumPy has changed. Choose another out=FOLDER."
         )
+    (job.folder / "logs").mkdir(exist_ok=True)
     task = partial(_write_logs, folder, simulator, design.seed)
     needs_gil = not runs_compiled(simulator.policy)
     try:
@@ -103,11 +100,6 @@ def run(job: Job, workers: Workers) -> int:
     finally:
         with suppress(OSError):  # A full disk must not hide the first error.
             folder.record_progress()
-
-
-def fingerprint(log: BanditLog) -> str:
-    """A digest that survives the last-digit differences between processors."""
-    return checksum(column.astype(np.float32) for column in log_columns(log).values())
 
 
 def _write_logs(folder: RunFolder, simulator: Simulator, seed: int, replications: range) -> int:
@@ -139,29 +131,27 @@ def _flatten(config: Config) -> dict[str, Any]:
 
 def _manifest(job: Job, simulator: Simulator) -> dict[str, Any]:
     design, environment = job.design, simulator.environment
-    digest = fingerprint(simulator.play(design.seed, 0))
-    identity = json.dumps([vars(design), digest], sort_keys=True)
     analyses = [Analysis.of(config) for config in job.config["analyses"]]
-    questions = [
-        BoundAnalysis.about(a, environment, simulator.policy, job.catalog) for a in analyses
-    ]
+    bound = [BoundAnalysis.about(a, environment, simulator.policy, job.catalog) for a in analyses]
     error, reward_range = environment.problem.error_covariance, environment.reward_range
     population = environment.population()
+    is_users = not all(
+        job.catalog.is_built_in(group, job.config[group]["name"]) for group in ("env", "policy")
+    )
     packages = {name: version(name) for name in ("numpy", "scipy", "numba", "pyarrow")}
     return {
-        "id": hashlib.sha256(identity.encode()).hexdigest()[:16],
         "config": {k: v for k, v in job.config.items() if k not in ("out", "workers", "shard")},
         "terms": list(environment.term_names),
         "arms": environment.problem.arms,
         "logs": design.kept,
         "context_free": simulator.policy.context_free,
-        "fingerprint": digest,
+        "config_dir": str(job.catalog.config_dir) if is_users else None,
         "population": {
             "error_covariance": None if error is None else error.tolist(),
             "reward_range": reward_range and list(map(float, reward_range)),
             "notes": list(environment.caveats),
             "mean_rewards": population.mean_rewards.tolist(),
-            "truths": _truths(questions, population, environment.term_names),
+            "truths": _truths(bound, population, environment.term_names),
         },
         "versions": {"banditinf": __version__, "python": platform.python_version(), **packages},
         "progress": {"logs": 0, "complete": design.kept == 0},
@@ -169,14 +159,14 @@ def _manifest(job: Job, simulator: Simulator) -> dict[str, Any]:
 
 
 def _truths(
-    questions: Sequence[BoundAnalysis], population: Population, terms: tuple[str, ...]
+    bound: Sequence[BoundAnalysis], population: Population, terms: tuple[str, ...]
 ) -> dict[str, Any]:
     """Stored, so that the run opens without its environment's code or data."""
-    targets = {describe(q.analysis.target): q for q in questions}
+    targets = {describe(each.analysis.target): each for each in bound}
     truths = {}
-    for name, question in targets.items():
+    for name, each in targets.items():
         # A user's own score may be edited later, so its truth is found afresh each time.
-        if question.catalog.is_built_in("target", question.analysis.target["name"]):
+        if each.catalog.is_built_in("target", each.analysis.target["name"]):
             with suppress(EstimationError):
-                truths[name] = population.truth(question.request.target, terms).tolist()
+                truths[name] = population.truth(each.request.target, terms).tolist()
     return truths

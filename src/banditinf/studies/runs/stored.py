@@ -1,8 +1,10 @@
 """A stored run, opened for analysis. Its code is rebuilt only if needed, and only by name."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +12,15 @@ from banditinf.arrays import Matrix
 from banditinf.catalog import FILE_SETTINGS, Catalog
 from banditinf.environments.base import Environment
 from banditinf.errors import EstimationError, RunError, SettingError
-from banditinf.log import BanditLog, log_columns
+from banditinf.log import BanditLog
 from banditinf.simulation.simulator import Simulator, generator
-from banditinf.storage.logs import checksum
 from banditinf.storage.runs import MANIFEST, RunFolder, damaged_manifest
 from banditinf.studies.analysis.bound import BoundAnalysis
-from banditinf.studies.runs.simulate import fingerprint
+from banditinf.studies.analysis.evaluator import Evaluator
+from banditinf.studies.analysis.results import ReplicationResults
+from banditinf.studies.runs.reproduction import reproduces
 from banditinf.studies.settings import Analysis, Config, Design, describe
+from banditinf.studies.workers.pool import Workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +30,22 @@ class StoredRun:
     design: Design
     analyses: tuple[Analysis, ...]
     """Those that the run was configured with."""
+    readable: range
+    """The replications whose logs are read. Any other is simulated again."""
 
     @classmethod
-    def open(cls, path: Path, catalog: Catalog) -> "StoredRun":
-        folder = RunFolder.open(path)
+    def open(cls, path: Path, catalog: Catalog, readable: range | None = None) -> "StoredRun":
+        """Open a complete run. A shard gives its own logs as `readable`, and needs no others."""
+        folder = RunFolder.open(path, catalog.config_dir)
         config = folder.manifest["config"]
         try:
             design, analyses = Design.of(config), tuple(map(Analysis.of, config["analyses"]))
         except (KeyError, TypeError, SettingError):
             raise damaged_manifest(path / MANIFEST) from None
-        folder.require_complete()
-        return cls(folder, catalog, design, analyses)
+        if readable is None:
+            folder.require_complete()
+        readable = range(design.kept) if readable is None else readable
+        return cls(folder, catalog, design, analyses, readable)
 
     @property
     def config(self) -> Config:
@@ -48,7 +57,7 @@ class StoredRun:
 
     @property
     def resimulates(self) -> bool:
-        return self.design.kept < self.design.replications
+        return len(self.readable) < self.design.replications
 
     @cached_property
     def environment(self) -> Environment:
@@ -66,32 +75,60 @@ class StoredRun:
     def simulator(self) -> Simulator:
         """The run's simulator, once it has reproduced the run's first log."""
         simulator = self.design.simulator(self.catalog)
-        again = simulator.play(self.design.seed, 0)
-        same = fingerprint(again) == self.folder.manifest["fingerprint"]
-        if same and self.design.kept and self.resimulates:
-            kept = self.folder.read_columns(0)
-            same = checksum(log_columns(again).values()) == checksum(kept.values())
-        if not same:
-            raise self._changed("simulating its first log again does not reproduce it exactly")
+        if not reproduces(self.folder, self.design, simulator.play(self.design.seed, 0)):
+            raise self._changed("simulating its first log again does not reproduce it")
         return simulator
 
     def log(self, replication: int) -> BanditLog:
-        if replication < self.design.kept:
+        if replication in self.readable:
             return self.folder.read_log(replication)
         return self.simulator.play(self.design.seed, replication)
 
-    def question(self, analysis: Analysis) -> BoundAnalysis:
+    def verify_logs(self, replications: Iterable[int], workers: Workers) -> None:
+        """Check the stored ones. A sound log is the one that any stored result came from."""
+        stored = [i for i in replications if i in self.readable]
+        task, title = partial(_verify, self.folder, stored), f"checking {self.folder.path.name}"
+        if stored:
+            list(workers.map(task, range(len(stored)), title))
+
+    def users_options(self, analysis: Analysis) -> list[tuple[str, str]]:
+        """The group and the name of the analysis's target and estimator, unless built in."""
+        options = [("target", analysis.target["name"]), ("estimator", analysis.estimator["name"])]
+        return [option for option in options if not self.catalog.is_built_in(*option)]
+
+    def has_code_for(self, analysis: Analysis) -> bool:
+        return all(name in self.catalog.files(g) for g, name in self.users_options(analysis))
+
+    def bind(self, analysis: Analysis) -> BoundAnalysis:
+        """The analysis, built and checked for this run's logs."""
         error = self.folder.manifest["population"]["error_covariance"]
         error = None if error is None else np.array(error, float)
         analysis.rounds(self.design.horizon)
         return BoundAnalysis(analysis, self.design.policy, error, self.catalog, self._sample)
 
-    def truth(self, question: BoundAnalysis) -> Matrix:
-        """The true value of each of the question's rows."""
-        name = describe(question.analysis.target)
-        if (parameters := self.folder.manifest["population"]["truths"].get(name)) is None:
-            parameters = true_parameters(question, self.environment)
-        return question.truth(np.array(parameters))
+    def evaluator(self, analyses: Sequence[BoundAnalysis]) -> Evaluator:
+        """For analyses that share their checkpoints."""
+        simulates = self.resimulates or any(bound.needs_simulator for bound in analyses)
+        checkpoints = analyses[0].analysis.rounds(self.design.horizon)
+        simulator = self.simulator if simulates else None
+        return Evaluator(analyses, checkpoints, self.design.seed, simulator)
+
+    def analyze(
+        self, analyses: Sequence[BoundAnalysis], replications: range
+    ) -> list[ReplicationResults]:
+        """The results of each of some analyses that share their checkpoints."""
+        return self.evaluator(analyses)(replications, map(self.log, replications))
+
+    def truth(self, bound: BoundAnalysis) -> Matrix:
+        """The true value of each of the analysis's rows."""
+        name = describe(bound.analysis.target)
+        if name not in self._truths:
+            self._truths[name] = true_parameters(bound, self.environment)
+        return bound.truth(np.array(self._truths[name]))
+
+    @cached_property
+    def _truths(self) -> dict[str, Any]:
+        return dict(self.folder.manifest["population"]["truths"])
 
     @cached_property
     def _sample(self) -> BanditLog:
@@ -120,10 +157,15 @@ class StoredRun:
         )
 
 
-def true_parameters(question: BoundAnalysis, environment: Environment) -> Matrix:
+def _verify(folder: RunFolder, replications: Sequence[int], positions: range) -> None:
+    for position in positions:
+        folder.read_columns(replications[position])
+
+
+def true_parameters(bound: BoundAnalysis, environment: Environment) -> Matrix:
     try:
-        return environment.population().truth(question.request.target, environment.term_names)
+        return environment.population().truth(bound.request.target, environment.term_names)
     except EstimationError as error:
         raise SettingError(
-            f"target={question.analysis.target['name']} has no true value here: {error}"
+            f"target={bound.analysis.target['name']} has no true value here: {error}"
         ) from None

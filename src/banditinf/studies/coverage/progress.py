@@ -1,0 +1,114 @@
+"""Saving an analysis's results as they arrive, and going on from those that were saved."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from banditinf.storage.parts import Columns, Parts
+from banditinf.studies.analysis.bound import BoundAnalysis
+from banditinf.studies.analysis.results import LEVELS, ReplicationResults
+from banditinf.studies.runs.stored import StoredRun
+from banditinf.studies.workers.pool import Workers
+
+# A kill loses a tenth of the time spent, kept within these seconds. Quick work is never saved.
+_SHORTEST, _LONGEST = 1.0, 60.0
+_MOST_UNSAVED_ROWS = 200_000
+
+
+class Pending(NamedTuple):
+    """An analysis, with the parts of it that are done."""
+
+    bound: BoundAnalysis
+    parts: Parts
+
+
+def advance(
+    run: StoredRun,
+    pending: Sequence[Pending],
+    replications: range,
+    workers: Workers,
+    receivers: Sequence[Callable[[ReplicationResults], None]] = (),
+) -> None:
+    """Analyze those of `replications` that are in no part. Each log is read once for all.
+
+    Args:
+        receivers: One for each analysis, to get the results of all `replications` in order.
+            Without them, every new result is saved.
+    """
+    for stretch, held in _stretches(pending, replications, run.design.replications):
+        for position in np.flatnonzero(held).tolist() if receivers else ():
+            bound, parts = pending[position]
+            for columns in parts.read(stretch):
+                receivers[position](_from_columns(columns, len(bound.labels)))
+        if not (new := np.flatnonzero(~held).tolist()):
+            continue
+        analyses = [pending[position].bound for position in new]
+        saver = _Saver([pending[position].parts for position in new], stretch.start)
+        task, title = partial(run.analyze, analyses), f"estimating {run.folder.path.name}"
+        try:
+            for results in workers.map(task, stretch, title, run.evaluator(analyses).needs_gil):
+                saver.add(results)
+                for position, own in zip(new, results, strict=True) if receivers else ():
+                    receivers[position](own)
+        except BaseException as error:
+            if not isinstance(error, OSError | MemoryError):  # Ctrl-C, or a job's time limit.
+                saver.save()
+            raise
+        if not receivers:
+            saver.save()
+
+
+def _stretches(
+    pending: Sequence[Pending], replications: range, total: int
+) -> Iterator[tuple[range, np.ndarray]]:
+    """`replications`, cut where any part's cover starts or ends, with who holds each stretch."""
+    if not pending or not replications:
+        return
+    held = np.array([parts.held(total) for _, parts in pending])
+    held = held[:, replications.start : replications.stop]
+    cuts = 1 + np.flatnonzero((held[:, 1:] != held[:, :-1]).any(axis=0))
+    for start, stop in pairwise([0, *cuts.tolist(), len(replications)]):
+        yield replications[start:stop], held[:, start]
+
+
+class _Saver:
+    """Holds the newest results of some analyses, and now and then writes a part for each."""
+
+    def __init__(self, parts: Sequence[Parts], start: int) -> None:
+        self.parts, self.start = parts, start
+        self.unsaved: list[list[ReplicationResults]] = []
+        self.rows = 0
+        self.began = self.saved_at = time.monotonic()
+
+    def add(self, results: list[ReplicationResults]) -> None:
+        self.unsaved.append(results)
+        self.rows += sum(own.estimates.size for own in results)
+        now = time.monotonic()
+        patience = min(max((now - self.began) / 10, _SHORTEST), _LONGEST)
+        if now - self.saved_at > patience or self.rows > _MOST_UNSAVED_ROWS:
+            self.save()
+
+    def save(self) -> None:
+        unsaved, self.unsaved, self.rows = self.unsaved, [], 0
+        stretch = range(self.start, self.start + sum(len(r[0].estimates) for r in unsaved))
+        for parts, results in zip(self.parts, zip(*unsaved, strict=True), strict=False):
+            parts.write(stretch, _as_columns(ReplicationResults.join(results)))
+        self.start, self.saved_at = stretch.stop, time.monotonic()
+
+
+def _as_columns(results: ReplicationResults) -> Columns:
+    return {
+        **{name: getattr(results, name) for name in ("estimates", "std_errors", "df", "reasons")},
+        **{f"low {level}": low for level, low in zip(LEVELS, results.lows, strict=True)},
+        **{f"high {level}": high for level, high in zip(LEVELS, results.highs, strict=True)},
+    }
+
+
+def _from_columns(columns: Columns, rows: int) -> ReplicationResults:
+    shaped = {name: values.reshape(len(values), -1, rows) for name, values in columns.items()}
+    lows, highs = (np.array([shaped.pop(f"{end} {x}") for x in LEVELS]) for end in ("low", "high"))
+    return ReplicationResults(lows=lows, highs=highs, **shaped)

@@ -1,0 +1,1 @@
+LARGEST_WEIGHT = 1e9
