@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from banditinf.arrays import Matrix, Vector
+from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.inference.linalg import Combinations, dense
 
 
@@ -22,17 +22,48 @@ class Intervals:
     def df(self) -> Vector:
         return np.full(self.estimates.shape, np.inf)
 
-    def bounds(self, level: float) -> tuple[Vector, Vector]:
-        reach = ndtri(0.5 + level / 2) * self.std_errors
-        return self.estimates - reach, self.estimates + reach
-
-    def p_values(self) -> Vector:
-        """Two-sided, for a true value of 0. NaN where there is no variance to judge by."""
-        return np.asarray(2 * ndtr(-np.abs(self.z_scores)))
-
     @property
-    def z_scores(self) -> Vector:
-        return self.estimates / np.where(self.std_errors > 0, self.std_errors, np.nan)
+    def limits(self) -> tuple[Vector | float, Vector | float]:
+        """The least and the most that each quantity can be, such as 0 and 1 for a rate."""
+        return -np.inf, np.inf
+
+    def reach(self, z: float | Vector, side: int | Indices) -> Vector:
+        """How far the intervals extend below (`side` −1) or above (1), before any `limits`.
+
+        `z` is the normal quantile of their level: 1.96 for 95%.
+        """
+        return z * self.std_errors
+
+    def bounds(self, level: float) -> tuple[Vector, Vector]:
+        z = ndtri(0.5 + level / 2)
+        low, high = (self.estimates + side * self.reach(z, side) for side in (-1, 1))
+        return low.clip(*self.limits), high.clip(*self.limits)
+
+    def p_values(self, null: float | Vector = 0.0) -> Vector:
+        """Two-sided, for a true value of `null`. NaN where there is no variance to judge by."""
+        return np.asarray(2 * ndtr(-self._distances(null)))
+
+    def _distances(self, null: float | Vector) -> Vector:
+        """From the estimates to `null`, in standard errors."""
+        errors = np.where(self.std_errors > 0, self.std_errors, np.nan)
+        return np.asarray(np.abs(self.estimates - null) / errors)
+
+
+class JointReference(NamedTuple):
+    """What a Wald statistic W of q hypotheses is built from, and compared with.
+
+    `shrinkage` × W / q follows F(q, `df`), which for an infinite `df` is χ²(q) / q.
+    """
+
+    covariance: Matrix
+    df: float = np.inf
+    shrinkage: float = 1.0
+
+    @classmethod
+    def hotelling(cls, covariance: Matrix, rank: int, degrees: float) -> "JointReference":
+        """Hotelling's T², for a whole covariance that was estimated with `degrees` of freedom."""
+        degrees = max(degrees, rank)
+        return cls(covariance, degrees - rank + 1, (degrees - rank + 1) / degrees)
 
 
 class SamplingDistribution(ABC):
@@ -48,6 +79,10 @@ class SamplingDistribution(ABC):
     def intervals(self, estimates: Vector, combinations: Combinations) -> Intervals:
         """Intervals for q combinations of the parameters, whose `estimates` are given."""
 
+    def joint_reference(self, combinations: Combinations, rank: int) -> JointReference:
+        """For a joint test of q combinations, of which `rank` are not redundant."""
+        return JointReference(self.covariance(combinations))
+
 
 @dataclass(frozen=True)
 class Normal(SamplingDistribution):
@@ -57,9 +92,12 @@ class Normal(SamplingDistribution):
     def covariance(self, combinations: Combinations) -> Matrix:
         return dense(combinations @ self.matrix @ combinations.T)
 
+    def variances(self, combinations: Combinations) -> Vector:
+        """The diagonal of `covariance`, without the rest of it."""
+        return np.asarray(np.maximum(((combinations @ self.matrix) * combinations).sum(axis=1), 0))
+
     def intervals(self, estimates: Vector, combinations: Combinations) -> Intervals:
-        variances = ((combinations @ self.matrix) * combinations).sum(axis=1)
-        return Intervals(estimates, np.sqrt(np.maximum(variances, 0)))
+        return Intervals(estimates, np.sqrt(self.variances(combinations)))
 
 
 @dataclass(frozen=True)
@@ -72,12 +110,11 @@ class StudentIntervals(Intervals):
     def df(self) -> Vector:
         return np.full(self.estimates.shape, float(self.degrees))
 
-    def bounds(self, level: float) -> tuple[Vector, Vector]:
-        reach = stdtrit(self.degrees, 0.5 + level / 2) * self.std_errors
-        return self.estimates - reach, self.estimates + reach
+    def reach(self, z: float | Vector, side: int | Indices) -> Vector:
+        return t_quantile(z, self.degrees) * self.std_errors
 
-    def p_values(self) -> Vector:
-        return np.asarray(2 * stdtr(self.degrees, -np.abs(self.z_scores)))
+    def p_values(self, null: float | Vector = 0.0) -> Vector:
+        return np.asarray(2 * stdtr(self.degrees, -self._distances(null)))
 
 
 @dataclass(frozen=True)
@@ -87,3 +124,11 @@ class Student(Normal):
     def intervals(self, estimates: Vector, combinations: Combinations) -> Intervals:
         std_errors = super().intervals(estimates, combinations).std_errors
         return StudentIntervals(estimates, std_errors, self.degrees)
+
+    def joint_reference(self, combinations: Combinations, rank: int) -> JointReference:
+        return JointReference.hotelling(self.covariance(combinations), rank, self.degrees)
+
+
+def t_quantile(z: float | Vector, df: float | Vector) -> Vector:
+    """The quantile of Student's t that has the same tail as the normal quantile `z` ≥ 0."""
+    return np.asarray(np.abs(stdtrit(df, ndtr(-z))))

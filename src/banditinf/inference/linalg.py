@@ -44,6 +44,15 @@ def independent_columns(gram: Matrix) -> list[int]:
             kept.append(column)
     return kept
 
+def whitening(covariance: Matrix, rank: int) -> Matrix | None:
+    """W, (rank, q), such that W `covariance` W' is the identity. None if its rank is lower."""
+    scale = np.sqrt(np.diag(covariance))
+    scale = np.where(scale > 0, scale, 1)
+    sizes, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+    if rank == 0 or sizes[-rank] <= 1e-12 * sizes[-1] or sizes[-1] <= 0:
+        return None
+    return np.asarray((axes[:, -rank:] / np.sqrt(sizes[-rank:])).T / scale)
+
 
 def blocks(rows: int, size: int = BLOCK) -> Iterator[slice]:
     """Stretches of rows whose temporaries fit in the processor's cache."""

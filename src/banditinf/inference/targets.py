@@ -227,7 +227,8 @@ class PolicyValue(Target):
             probabilities = [
                 p.logged[rows] if p.table is None else p.table[rows, arm] for p in policies
             ]
-            return MeanEquation(np.column_stack(probabilities) * y[:, None])
+            factors = np.column_stack(probabilities)
+            return MeanEquation(factors * y[:, None], factors)
 
         return equation
 

@@ -42,6 +42,10 @@ class Equation(ABC):
         parts = (self.scores(theta, rows) * weights[rows, None] for rows in blocks(len(weights)))
         return np.asarray(sum(part.T @ part for part in parts))
 
+    def reward_slopes(self) -> Matrix | None:
+        """∂g/∂y for each row, (n, d), if it is known."""
+        return None
+
     def is_indefinite(self, bread: Matrix) -> bool:
         """Whether a bread that should be positive definite is not."""
         return False
@@ -58,6 +62,11 @@ class MeanEquation(Equation):
     """g = value − θ, with a column of `values` for each parameter."""
 
     values: Matrix
+    factors: Matrix | None = None
+    """What the reward was multiplied by to give `values`, if not by 1."""
+
+    def reward_slopes(self) -> Matrix:
+        return np.ones(self.values.shape) if self.factors is None else self.factors
 
     def scores(self, theta: Vector, rows: slice = ALL) -> Matrix:
         return self.values[rows] - theta

@@ -39,6 +39,9 @@ class _GlmEquation(Equation):
     def bread(self, theta: Vector, weights: Vector) -> Matrix:
         return weighted_gram(self.x, weights * self.variance(self.x @ theta))
 
+    def reward_slopes(self) -> Matrix:
+        return self.x
+
     def slopes_times(self, theta: Vector, vectors: Matrix) -> Matrix:
         lengths = self.variance(self.x @ theta) * (self.x * vectors).sum(axis=1)
         return np.asarray(self.x * lengths[:, None])

@@ -38,6 +38,9 @@ class RegressionEquation(Equation):
             to_scores[:, -1] = self.error_covariance @ theta
         return np.asarray(to_scores @ self._gram(weights, theta) @ to_scores.T)
 
+    def reward_slopes(self) -> Matrix:
+        return self.x
+
     def slopes_times(self, theta: Vector, vectors: Matrix) -> Matrix:
         product = self.x * (self.x * vectors).sum(axis=1, keepdims=True)
         if self.error_covariance is None:

@@ -1,28 +1,39 @@
-"""The small-sample interval: HC2, Satterthwaite's t, and a shift for skewness.
+"""The small-sample interval: HC2, Satterthwaite's t, a shift for skewness, and some floors.
 
 In a short adaptive log, a few rows with large weights and contexts carry each estimate. That
 makes the sandwich too small (hence HC2), noisy (hence t), and smallest just when those rows are
-absent and the estimate is furthest off (hence the shift). docs/methods.md has the formulas.
+absent and the estimate is furthest off (hence the shift).
+
+All three read the residuals, and some residuals show nothing: those of heavy rows without an
+event, of a category with one row, and of a cluster that dwarfs the rest. The modules `rates`,
+`sparse_cells` and `clusters` each put a floor under one of these. docs/methods.md has the formulas.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtr
 
 from banditinf.arrays import Indices, Matrix, Vector
-from banditinf.inference.distributions import Intervals, Normal, SamplingDistribution
-from banditinf.inference.equations.sandwich import arms_are_independent, by_unit, sandwich
-from banditinf.inference.equations.solved import ArmSolution, SolvedEquation
+from banditinf.inference.distributions import (
+    Intervals,
+    JointReference,
+    Normal,
+    SamplingDistribution,
+)
 from banditinf.inference.estimates import LabelledEstimates
+from banditinf.inference.intervals import clusters, sparse_cells
 from banditinf.inference.intervals.base import Interval, Solution
-from banditinf.inference.linalg import Combinations, dense
-from banditinf.inference.targets import Target
+from banditinf.inference.intervals.loadings import combine, reward_loadings
+from banditinf.inference.intervals.rates import Rates, WilsonParts, limits_of, two_values
+from banditinf.inference.intervals.residuals import Residuals, Shapes
+from banditinf.inference.linalg import Combinations, block_diagonal
+from banditinf.inference.targets import Logistic, Mean, Poisson, PolicyValue, Projection, Target
 from banditinf.log import BanditLog
 
-MAX_LEVERAGE = 0.99
+MANY_DF = 1000
+"""Degrees of freedom for each hypothesis, beyond which their exact number changes no p-value."""
 
 
 @dataclass(frozen=True)
@@ -32,123 +43,126 @@ class Adjusted(Interval):
     name = "adjusted"
     needs = "equations"
     needs_in_words = "corrects the sandwich of an estimating equation"
+    revision = 1
     corrects_small_samples = True
 
     def apply(self, estimates: LabelledEstimates, log: BanditLog, target: Target) -> Solution:
         if estimates.small_sample is not None:
             return Solution(estimates, estimates.small_sample())
-        size, plain = (
-            len(estimates.values) // len(estimates.equations),
-            Normal(estimates.covariance),
-        )
-        return Solution(
-            estimates, AdjustedDistribution(estimates.equations, size, log.clusters, plain)
-        )
+        values = two_values(log, self.reward_range)
+        return Solution(estimates, AdjustedDistribution(estimates, log, target, values))
 
 
 @dataclass(frozen=True)
 class AdjustedIntervals(Intervals):
-    sandwich_errors: Vector
-    satterthwaite: Vector
-    skewness: Vector
-    drift: Vector
-    """The covariance of the standardized error with the bread."""
+    """On each side, the longest of the shifted t interval, a normal one, and Wilson's."""
+
+    shapes: Shapes
+    least_errors: Vector
+    """For the normal interval: the paper's standard errors, or those with a floor."""
+    wilson: WilsonParts | None
+    ends: tuple[Vector | float, Vector | float]
 
     @property
     def df(self) -> Vector:
-        return self.satterthwaite
+        return self.shapes.df
 
-    def bounds(self, level: float) -> tuple[Vector, Vector]:
-        z = ndtri(0.5 + level / 2)
-        return self.estimates - self._reach(z, -1), self.estimates + self._reach(z, 1)
+    @property
+    def limits(self) -> tuple[Vector | float, Vector | float]:
+        return self.ends
 
-    def p_values(self) -> Vector:
-        """One minus the level at which the interval just reaches 0, by bisection."""
-        side = np.where(self.estimates > 0, -1, 1)
+    def reach(self, z: float | Vector, side: int | Indices) -> Vector:
+        with np.errstate(invalid="ignore", over="ignore"):
+            reach = np.fmax(self.shapes.reach(z, side), z * self.least_errors)
+            return reach if self.wilson is None else np.fmax(reach, self.wilson.reach(z, side))
+
+    def p_values(self, null: float | Vector = 0.0) -> Vector:
+        """One minus the level at which the interval just reaches `null`, by bisection."""
+        side, distance = np.where(self.estimates > null, -1, 1), np.abs(self.estimates - null)
         low, high = np.zeros(len(side)), np.full(len(side), 37.0)
         for _ in range(60):
             middle = (low + high) / 2
-            short = self._reach(middle, side) < np.abs(self.estimates)
+            short = self.reach(middle, side) < distance
             low, high = np.where(short, middle, low), np.where(short, high, middle)
-        return np.where(self.std_errors > 0, 2 * ndtr(-low), np.nan)
-
-    def _reach(self, z: float | Vector, side: int | Indices) -> Vector:
-        """How far one side extends. It never stops short of the paper's interval."""
-        shift = self.skewness * (2 * z**2 + 1) / 6 - self.drift * z**2 / 2
-        quantile = np.abs(stdtrit(self.satterthwaite, ndtr(-z)))
-        with np.errstate(invalid="ignore"):
-            reach = (quantile + side * shift) * self.std_errors
-        return np.asarray(np.fmax(reach, z * self.sandwich_errors))
+        possible = np.clip(null, *self.limits) == null
+        varies = self.reach(1.0, -1) + self.reach(1.0, 1) > 0
+        return np.where(varies, 2 * ndtr(-low) * possible, np.nan)
 
 
 @dataclass(frozen=True)
 class AdjustedDistribution(SamplingDistribution):
-    solutions: Sequence[ArmSolution]
-    size: int
-    clusters: Indices | None
-    plain: Normal
+    solved: LabelledEstimates
+    log: BanditLog
+    target: Target
+    reward_values: tuple[float, float] | None
+    """The two values that the rewards take, if they take only two."""
 
     def covariance(self, combinations: Combinations) -> Matrix:
-        return self._inflated.covariance(combinations)
+        covariance = self._residuals.covariance(combinations)
+        if self._sparse_floor is None:
+            return covariance
+        return covariance + self._sparse_floor.covariance(combinations)
 
     def intervals(self, estimates: Vector, combinations: Combinations) -> Intervals:
-        rows = (dense(combinations[i : i + 1])[0] for i in range(len(estimates)))
-        variances, *shape = np.array([self._shape(row) for row in rows]).T
-        plain = self.plain.intervals(estimates, combinations).std_errors
-        return AdjustedIntervals(estimates, np.sqrt(variances), plain, *shape)
-
-    @cached_property
-    def _influences(self) -> dict[int, Matrix]:
-        roots = (root for root in self.solutions if isinstance(root, SolvedEquation))
-        return {id(root): _without_leverage(root, self.clusters) for root in roots}
-
-    @cached_property
-    def _inflated(self) -> Normal:
-        return sandwich(self.solutions, self.size, self.clusters, lambda r: self._influences[id(r)])
-
-    def _shape(self, combination: Vector) -> tuple[float, float, float, float]:
-        """One combination's variance, degrees of freedom, skewness and drift."""
-        # When this combination errs, the parameters err along `direction`.
-        direction = (self.plain.matrix @ combination).reshape(-1, self.size)
-        by_arm = combination.reshape(-1, self.size)
-        pieces = []
-        for arm in np.flatnonzero(by_arm.any(axis=1)).tolist():
-            if isinstance(root := self.solutions[arm], SolvedEquation):
-                pieces.append(self._piece(root, by_arm[arm], direction[arm]))
-        total = by_arm.ravel() @ direction.ravel()
-        if not pieces or total <= 0:
-            return 0.0, 1.0, 0.0, 0.0
-        independent = arms_are_independent(self.solutions, self.clusters)
-        influence, share, expected = (np.vstack(pieces) if independent else np.sum(pieces, 0)).T
-        variance = influence @ influence
-        lost = self.size * len(pieces) if independent else 1
-        df = min(
-            expected.sum() ** 2 / (expected @ expected), int(np.count_nonzero(expected)) - lost
+        shapes = self._residuals.shapes(combinations)
+        variances, least = shapes.variances, Normal(self.solved.covariance).variances(combinations)
+        if self._sparse_floor is not None:
+            variances = variances + self._sparse_floor.variances(combinations)
+            least = np.maximum(least, variances)
+        if (codes := self.log.clusters) is not None and clusters.large_clusters(codes).any():
+            influences = self._residuals.row_influences(combinations)
+            missing = [clusters.missing_variance(own, codes) for own in influences]
+            least = np.maximum(least, variances + missing)
+        wilson = None
+        if self._rates is not None:
+            wilson = self._rates.parts(combinations, shapes.variances, shapes.df)
+        ends = self._limits(estimates, combinations)
+        return AdjustedIntervals(
+            estimates, np.sqrt(variances), shapes, np.sqrt(least), wilson, ends
         )
-        skewness = influence**2 @ influence / variance**1.5
-        return variance, max(df, 1.0), skewness, influence @ share / total / variance**0.5
 
-    def _piece(self, root: SolvedEquation, combination: Vector, direction: Vector) -> Matrix:
-        """For each unit: its influence, its share of the bread, and its expected variance."""
-        influence = np.dot(self._influences[id(root)], combination)
-        left, slopes_times = combination @ root.inverse, root.equation.slopes_times
-        share = root.weights * np.dot(slopes_times(root.theta, direction), left)
-        expected = root.importance**2 * np.abs(np.dot(slopes_times(root.theta, left), left))
-        expected *= influence @ influence / (expected.sum() or 1.0)  # As in Welch's test.
-        return by_unit(np.column_stack([influence, share, expected]), root, self.clusters)
+    def joint_reference(self, combinations: Combinations, rank: int) -> JointReference:
+        covariance, shapes = self.covariance(combinations), self._residuals.shapes(combinations)
+        df = shapes.df
+        if self._rates is not None:
+            covariance = self._rates.floored(covariance, combinations, rank)
+            df = np.where(shapes.variances > 0, df, len(self.log))  # Without events there is no df.
+        if self.log.clusters is None:
+            return JointReference(covariance, float(df.min()))
+        degrees = float(df.mean())
+        if degrees < MANY_DF * rank and self._loadings is not None:
+            loadings = combine(combinations, self._loadings)
+            degrees = clusters.wishart_df(loadings, self.log.clusters, rank)
+        return JointReference.hotelling(covariance, rank, degrees)
 
+    def _limits(
+        self, estimates: Vector, combinations: Combinations
+    ) -> tuple[Vector | float, Vector | float]:
+        only_intercept = isinstance(self.target, Projection) and self.log.terms == ("intercept",)
+        are_rates = isinstance(self.target, Mean | PolicyValue) or only_intercept
+        if self.reward_values is None or not are_rates:
+            return -np.inf, np.inf
+        return limits_of(estimates, combinations, self.solved, self.reward_values)
 
-def _without_leverage(root: SolvedEquation, clusters: Indices | None) -> Matrix:
-    """Influences over √(1 − leverage).
+    @cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals(self.solved, self.log)
 
-    A unit's leverage is its share of the bread along its own influence. For a row of a
-    regression that is the usual hat value.
-    """
-    influence = root.influence()
-    codes = None if clusters is None else clusters[root.rows]
-    own = influence if codes is None else by_unit(influence, root, clusters)[codes]
-    part = root.weights * (own * root.equation.slopes_times(root.theta, own)).sum(axis=1)
-    whole = (np.dot(own, root.bread) * own).sum(axis=1)
-    part = part if codes is None else np.bincount(codes, part)[codes]
-    leverage = np.divide(part, whole, out=np.zeros(len(part)), where=whole != 0)
-    return np.asarray(influence / np.sqrt(1 - leverage.clip(0, MAX_LEVERAGE))[:, None])
+    @cached_property
+    def _loadings(self) -> Combinations:
+        return reward_loadings(self.solved.equations, self._residuals.size, len(self.log))
+
+    @cached_property
+    def _rates(self) -> Rates | None:
+        if self.reward_values is None or self._loadings is None:
+            return None
+        symmetric = isinstance(self.target, Logistic | Poisson)
+        return Rates(self.reward_values, self.log, self._loadings, symmetric)
+
+    @cached_property
+    def _sparse_floor(self) -> Normal | None:
+        by_arm = list(map(sparse_cells.missing_covariance, self.solved.equations))
+        if all(block is None for block in by_arm):
+            return None
+        nothing = np.zeros((self._residuals.size,) * 2)
+        return Normal(block_diagonal([nothing if block is None else block for block in by_arm]))

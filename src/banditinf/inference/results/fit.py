@@ -28,6 +28,7 @@ from banditinf.inference.quantities import (
 )
 from banditinf.inference.request import Request
 from banditinf.inference.results import joint
+from banditinf.inference.results.best import Best, for_picking, pick_best
 from banditinf.inference.results.joint import WaldTest
 from banditinf.inference.results.summary import Summary, heading
 from banditinf.inference.results.text_table import TextTable
@@ -192,11 +193,29 @@ class Fit:
             return self.linear(weights).wald_test(value=value)
         combinations = self._quantities.combinations
         rank = int(np.linalg.matrix_rank(dense(combinations @ combinations.T), hermitian=True))
-        gaps = self._estimates - np.asarray(value, float)
-        if len(gaps) == 1 and self._covariance[0, 0] > 0:
-            [p_value] = replace(self._intervals, estimates=gaps).p_values()
-            return WaldTest(float(gaps[0] ** 2 / self._covariance[0, 0]), 1, float(p_value))
-        return joint.wald(gaps, self._covariance, rank, float(self._intervals.df.min()))
+        null = np.asarray(value, float)
+        reference = self._solution.distribution.joint_reference(combinations, rank)
+        if len(self._estimates) == 1 and np.isfinite(p_value := self._intervals.p_values(null)[0]):
+            # One hypothesis is judged by its own interval, which need not be symmetric.
+            variance = reference.covariance[0, 0]
+            statistic = ((self._estimates - null) ** 2).item() / variance if variance else np.nan
+            return WaldTest(float(statistic), 1, float(p_value))
+        return joint.wald(self._estimates - null, reference, rank)
+
+    def best(self, level: float = 0.95, lowest: bool = False) -> Best:
+        """The arm that leads, with an estimate and an interval that allow for its being picked.
+
+        The usual interval of whichever arm happens to lead is too high. The fit must have one
+        quantity for each arm or target policy: use `Mean()`, `PolicyValue` or `select(term=...)`.
+
+        Args:
+            level: How often the interval holds the picked arm's true value, and how often
+                `contenders` holds the truly best arm.
+            lowest: Whether the best arm is the one with the lowest value, as for a cost.
+        """
+        level = checks.fraction("level", level)
+        distribution = for_picking(self._solution, self._request, self._log)
+        return pick_best(self._quantities, self._estimates, distribution, level, lowest)
 
     def __repr__(self) -> str:
         return str(self.summary())

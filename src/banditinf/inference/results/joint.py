@@ -10,6 +10,9 @@ from banditinf.arrays import Matrix, Vector
 from banditinf.errors import SingularMatrixError
 from banditinf.inference.results.text_table import p_equals
 
+from banditinf.inference.distributions import JointReference
+from banditinf.inference.linalg import whitening
+
 
 @dataclass(frozen=True)
 class WaldTest:
@@ -23,20 +26,20 @@ class WaldTest:
         return f"chi-squared = {self.statistic:.4g} on {self.df} df, {p_equals(self.p_value)}"
 
 
-def wald(differences: Vector, covariance: Matrix, rank: int, residual_df: float) -> WaldTest:
-    """χ², or F if `residual_df` is finite. `rank` counts the hypotheses that are not redundant."""
-    scale = np.sqrt(np.diag(covariance))
-    scale = np.where(scale > 0, scale, 1)
-    sizes, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
-    if rank == 0 or sizes[-rank] <= 1e-12 * sizes[-1] or sizes[-1] <= 0:
+def wald(differences: Vector, reference: JointReference, rank: int) -> WaldTest:
+    """Test that all the `differences` are 0. `rank` counts those that are not redundant."""
+    standardize = whitening(reference.covariance, rank)
+    if standardize is None:
         raise SingularMatrixError(
             "there is no joint test, because the covariance is singular: some arms' rewards never "
             "vary, or there are fewer clusters than hypotheses. Test fewer quantities."
         )
-    statistic = float((((differences / scale) @ axes[:, -rank:]) ** 2 / sizes[-rank:]).sum())
-    if np.isfinite(residual_df):
-        return WaldTest(statistic, rank, float(fdtrc(rank, residual_df, statistic / rank)))
-    return WaldTest(statistic, rank, float(chdtrc(rank, statistic)))
+    statistic = float(((standardize @ differences) ** 2).sum())
+    if np.isfinite(reference.df):
+        p_value = fdtrc(rank, reference.df, reference.shrinkage * statistic / rank)
+    else:
+        p_value = chdtrc(rank, statistic)
+    return WaldTest(statistic, rank, float(p_value))
 
 
 def simultaneous_level(level: float, covariance: Matrix) -> float:
