@@ -43,6 +43,7 @@ _MOST_TESTED = 3000
 def main(args: argparse.Namespace) -> int:
     checks.fraction("--level", args.level)
     _refuse_report_path(args.report, Path(args.file))
+    _settle_best(args)
     catalog, settings = analyze_settings.read(args)
     log = _read_log(args, catalog)
     findings = _analyze(args, log, analyze_flags.request(args, log, catalog, settings))
@@ -79,6 +80,7 @@ def _analyze(args: argparse.Namespace, log: BanditLog, request: Request) -> Find
     with warnings.catch_warnings(action="ignore", category=BanditWarning):  # `fit` has them too.
         fit = fit_request(log, request)
     notes, test = list(zip(fit.warning_codes, fit.warnings, strict=True)), None
+    best = fit.best(args.level, lowest=args.best == "lowest") if args.best else None
     if args.baseline is not None:
         if request.interval.gives_covariance:
             test = _joint_test(fit.against(args.baseline), notes)
@@ -93,12 +95,21 @@ def _analyze(args: argparse.Namespace, log: BanditLog, request: Request) -> Find
         estimates=summary.table,
         rounded=summary.rounded,
         test=test,
+        best=best,
         diagnostics=fit.diagnostics.reset_index(),
         inverse_propensities=inverse_propensity_over_time(log),
         warnings=notes,
         log=log,
         exact_test=design_flags.run_exact_test(args, log),
     )
+
+
+def _settle_best(args: argparse.Namespace) -> None:
+    """`--best` takes an optional word, so argparse also hands it a KEY=VALUE that follows it."""
+    if args.best and "=" in args.best:
+        args.overrides, args.best = [*args.overrides, args.best], "highest"
+    if args.best is not None:
+        checks.choice("--best", args.best, ["highest", "lowest"])
 
 
 def _refuse_report_path(report: Path | None, source: Path) -> None:

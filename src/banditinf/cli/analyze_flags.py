@@ -47,6 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--target-policy", "POLICY", f"for ope: {policies}; repeatable", **REPEATABLE)
     add("--baseline", "LABEL", "add each arm's difference from this one, and a joint test")
+    best = "the leading arm, with an interval that allows for the picking, and its contenders"
+    add("--best", "lowest", best, nargs="?", const="highest")
 
     add = group(parser, "method")
     estimators = (

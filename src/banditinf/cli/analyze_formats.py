@@ -34,6 +34,8 @@ def _csv(findings: Findings) -> str:
         warn(line)
     for line in findings.design_lines():
         inform(line)
+    if findings.best:
+        inform(str(findings.best))
     return as_csv(findings.estimates).removesuffix("\n")
 
 
@@ -53,6 +55,7 @@ def _json(findings: Findings) -> str:
             "joint_test": findings.test and vars(findings.test),
             "audit": findings.audit and vars(findings.audit),
             "exact_test": findings.exact_test and vars(findings.exact_test),
+            "best": findings.best and vars(findings.best),
             "diagnostics": diagnostics,
             "warnings": [sentence for _, sentence in findings.warnings],
             "warning_codes": [code for code, _ in findings.warnings],

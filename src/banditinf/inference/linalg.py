@@ -44,6 +44,7 @@ def independent_columns(gram: Matrix) -> list[int]:
             kept.append(column)
     return kept
 
+
 def whitening(covariance: Matrix, rank: int) -> Matrix | None:
     """W, (rank, q), such that W `covariance` W' is the identity. None if its rank is lower."""
     scale = np.sqrt(np.diag(covariance))

@@ -1,11 +1,14 @@
 """The page for a real experiment."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from banditinf.inference.results.best import Best
 from banditinf.inference.results.forest import forest_plot
+from banditinf.inference.results.text_table import TextTable
 from banditinf.reports.allocation import allocation_exhibits
 from banditinf.reports.findings import Findings
 from banditinf.reports.page import Exhibit, Section, write_page
@@ -16,10 +19,12 @@ _MOST_ARMS = 9
 
 
 def write_analysis(path: Path, findings: Findings) -> None:
-    conclusions = " ".join(f"{line.removesuffix('.')}." for line in findings.conclusions())
+    lines = replace(findings, best=None).conclusions()  # The leader has an exhibit of its own.
+    conclusions = " ".join(f"{line.removesuffix('.')}." for line in lines)
     over_time = findings.inverse_propensities
     exhibits = [
         Exhibit("Estimates", conclusions, findings.estimates, rounded=findings.rounded),
+        *([_leader(findings.best)] if findings.best else []),
         Exhibit(
             "Forest plot",
             "",
@@ -46,6 +51,18 @@ def write_analysis(path: Path, findings: Findings) -> None:
     title, lines = "Analysis of an adaptive experiment", [findings.heading, *findings.preamble()]
     warnings = [sentence for _, sentence in findings.warnings]
     write_page(path, title, [Section(title, lines, exhibits, warnings, findings.command)])
+
+
+def _leader(best: Best) -> Exhibit:
+    row = vars(best) | {"contenders": ", ".join(best.contenders)}
+    table = pd.DataFrame([row])
+    return Exhibit(
+        "The leading arm",
+        "Whichever arm leads was probably also lucky, so its usual estimate flatters it. This "
+        "estimate and interval allow for that. The contenders cannot be ruled out as best.",
+        table,
+        rounded=TextTable.of_estimates(table.assign(std_error=float("nan"))),
+    )
 
 
 @styled

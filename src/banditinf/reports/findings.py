@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from banditinf.inference.results.best import Best
 from banditinf.inference.results.joint import WaldTest
 from banditinf.inference.results.text_table import TextTable
 from banditinf.log import BanditLog
@@ -28,6 +29,7 @@ class Findings:
     rounded: TextTable
     """The same estimates, for people to read."""
     test: WaldTest | None
+    best: Best | None
     diagnostics: pd.DataFrame
     inverse_propensities: pd.DataFrame
     warnings: Sequence[tuple[str, str]]
@@ -58,6 +60,8 @@ class Findings:
         lines = []
         if self.test:
             lines.append(f"Joint test that no arm differs from the baseline: {self.test}")
+        if self.best:
+            lines.append(str(self.best))
         return [*lines, *self._exact_test_line()]
 
     def design_lines(self) -> list[str]:

@@ -29,7 +29,7 @@ from banditinf.inference.intervals.loadings import combine, reward_loadings
 from banditinf.inference.intervals.rates import Rates, WilsonParts, limits_of, two_values
 from banditinf.inference.intervals.residuals import Residuals, Shapes
 from banditinf.inference.linalg import Combinations, block_diagonal
-from banditinf.inference.targets import Logistic, Mean, Poisson, PolicyValue, Projection, Target
+from banditinf.inference.targets import Logistic, Poisson, Target
 from banditinf.log import BanditLog
 
 MANY_DF = 1000
@@ -138,11 +138,13 @@ class AdjustedDistribution(SamplingDistribution):
     def _limits(
         self, estimates: Vector, combinations: Combinations
     ) -> tuple[Vector | float, Vector | float]:
-        only_intercept = isinstance(self.target, Projection) and self.log.terms == ("intercept",)
-        are_rates = isinstance(self.target, Mean | PolicyValue) or only_intercept
-        if self.reward_values is None or not are_rates:
+        if (
+            self._rates is None
+            or self._rates.on_link_scale
+            or not self.target.gives_means(self.log)
+        ):
             return -np.inf, np.inf
-        return limits_of(estimates, combinations, self.solved, self.reward_values)
+        return limits_of(estimates, combinations, self.solved, self._rates.values)
 
     @cached_property
     def _residuals(self) -> Residuals:
@@ -156,8 +158,8 @@ class AdjustedDistribution(SamplingDistribution):
     def _rates(self) -> Rates | None:
         if self.reward_values is None or self._loadings is None:
             return None
-        symmetric = isinstance(self.target, Logistic | Poisson)
-        return Rates(self.reward_values, self.log, self._loadings, symmetric)
+        on_link_scale = isinstance(self.target, Logistic | Poisson)
+        return Rates(self.reward_values, self.log, self._loadings, on_link_scale)
 
     @cached_property
     def _sparse_floor(self) -> Normal | None:

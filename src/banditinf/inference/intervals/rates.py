@@ -61,12 +61,12 @@ class WilsonParts(NamedTuple):
     other_variance: Vector
     """What the two rates leave out, such as the randomness of unnormalized weights."""
     df: Vector
-    symmetric: bool
+    on_link_scale: bool
 
     def reach(self, z: float | Vector, side: int | Indices) -> Vector:
         quantile = t_quantile(z, self.df)
         k, rates = quantile**2 / self.sizes, self.rates
-        if self.symmetric:
+        if self.on_link_scale:
             each = np.sqrt(k * rates * (1 - rates))
         else:
             each = (side * k * (0.5 - rates) + np.sqrt(k * rates * (1 - rates) + k**2 / 4)) / (
@@ -83,7 +83,7 @@ class Rates:
     values: tuple[float, float]
     log: BanditLog
     loadings: Combinations
-    symmetric: bool
+    on_link_scale: bool
     """Whether the parameters are on a log or logit scale, which already removes the skew."""
 
     def parts(self, combinations: Combinations, variances: Vector, df: Vector) -> WilsonParts:
@@ -99,7 +99,7 @@ class Rates:
         # Wilson's interval needs no t, unless a design effect had to be estimated for it.
         df = np.where((variances > 0) & (self.log.clusters is not None), df, np.inf)
         other = np.maximum(variances - explained, 0)
-        return WilsonParts(weights, rates, sizes, other, df, self.symmetric)
+        return WilsonParts(weights, rates, sizes, other, df, self.on_link_scale)
 
     def floored(self, covariance: Matrix, combinations: Combinations, rank: int) -> Matrix:
         """`covariance`, raised in each direction towards what one common rate would give it.

@@ -20,7 +20,7 @@ from banditinf.inference.linalg import Combinations
 from banditinf.inference.quantities import Quantities, arms_of
 from banditinf.inference.request import Request
 from banditinf.inference.results.joint import simultaneous_level
-from banditinf.inference.results.summary import figure
+from banditinf.inference.results.text_table import rounded
 from banditinf.log import BanditLog
 from banditinf.text import listing, printable
 
@@ -48,13 +48,14 @@ class Best:
     contenders: tuple[str, ...]
 
     def __str__(self) -> str:
-        rivals = self.contenders[1:]
-        verdict = (
-            f"Not ruled out as best: {listing(rivals)}." if rivals else "Every other is ruled out."
+        error, rivals = abs(self.ci_high - self.ci_low) / 4, self.contenders[1:]
+        estimate, low, high = (
+            rounded(x, error) for x in (self.estimate, self.ci_low, self.ci_high)
         )
+        verdict = f"Not ruled out as best: {listing(rivals, most=20)}."
         return printable(
-            f"Leading: {self.arm!r}, at {figure(self.estimate)} ({figure(self.ci_low)} to "
-            f"{figure(self.ci_high)}) after allowing for the picking. {verdict}"
+            f"Leading: {self.arm!r}, at {estimate} ({low} to {high}) after allowing for the "
+            f"picking. {verdict if rivals else 'All the others are ruled out as best.'}"
         )
 
 

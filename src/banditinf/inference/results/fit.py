@@ -214,6 +214,8 @@ class Fit:
             lowest: Whether the best arm is the one with the lowest value, as for a cost.
         """
         level = checks.fraction("level", level)
+        if len(set(self._are_means)) > 1:
+            raise SettingError("this fit mixes arms and contrasts. Call best() before against().")
         distribution = for_picking(self._solution, self._request, self._log)
         return pick_best(self._quantities, self._estimates, distribution, level, lowest)
 

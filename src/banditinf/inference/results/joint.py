@@ -8,10 +8,9 @@ from scipy.special import chdtrc, fdtrc, ndtr
 
 from banditinf.arrays import Matrix, Vector
 from banditinf.errors import SingularMatrixError
-from banditinf.inference.results.text_table import p_equals
-
 from banditinf.inference.distributions import JointReference
 from banditinf.inference.linalg import whitening
+from banditinf.inference.results.text_table import p_equals
 
 
 @dataclass(frozen=True)
