@@ -10,6 +10,7 @@ import statsmodels.api as sm
 from delicatessen import MEstimator
 from estimators.bandits import cs
 from mabwiser.mab import MAB, LearningPolicy
+from scipy import special
 
 import banditinf as bi
 from banditinf.simulation.simulator import generator
@@ -124,3 +125,32 @@ def vw_width(log: bi.BanditLog, target_probabilities: np.ndarray) -> float:
     for row in np.c_[log.propensities, log.rewards, target_probabilities].tolist():
         sequence.add_example(*row)
     return float(np.ptp(sequence.get(0.05)))
+
+
+def numpy_exact_test(log: bi.BanditLog, draws: int) -> float:
+    """The exact test's p-value under `beta_ts`, with all draws taking each batch together.
+
+    P(best) is integrated on one fixed grid, which is enough for a thousand rounds but not for many
+    more. Draws often share a posterior, so each distinct one is evaluated once.
+    """
+    rng, arms = np.random.default_rng(0), len(log.arms)
+    nodes, weights = np.polynomial.legendre.leggauss(96)
+    x = (nodes + 1) / 2
+    wins, losses = np.zeros((2, draws, arms), int)
+    for batch in range(log.batches[-1] + 1):
+        keys, which = np.unique(wins * (len(log) + 1) + losses, return_inverse=True)
+        a, b = (1 + count[:, None] for count in np.divmod(keys, len(log) + 1))
+        below = np.maximum(special.betainc(a, b, x), 1e-300)
+        density = np.exp((a - 1) * np.log(x) + (b - 1) * np.log1p(-x) - special.betaln(a, b))
+        all_below = below[which].prod(axis=1) * weights
+        best = np.einsum("dkx,dx->dk", (density / below)[which], all_below)
+        probabilities = 0.9 * best / best.sum(axis=1, keepdims=True) + 0.1 / arms
+        rewards = log.rewards[log.batches == batch]
+        wins += rng.multinomial(int(rewards.sum()), probabilities)
+        losses += rng.multinomial(int((1 - rewards).sum()), probabilities)
+
+    def statistic(wins: np.ndarray, pulls: np.ndarray) -> np.ndarray:
+        return ((wins - pulls * log.rewards.mean()) ** 2 / np.maximum(pulls, 1)).sum(axis=-1)
+
+    observed = statistic(np.bincount(log.actions, log.rewards), np.bincount(log.actions))
+    return (1 + np.sum(statistic(wins, wins + losses) >= observed)) / (1 + draws)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import banditinf as bi
 from banditinf.catalog import Catalog
-from banditinf.policies.binary import _BetaPolicy
+from banditinf.policies.binary import BetaPolicy
 
 GAUSSIAN = bi.make_environment("nc_gaussian", theta=None, dim=2)
 TS = bi.make_policy("beta_ts")
@@ -30,7 +30,7 @@ def cadr(log):
 @pytest.mark.parametrize("name", Catalog().files("policy"))
 def test_a_saved_log_gets_its_probabilities_back(name, tmp_path):
     policy = bi.make_policy(name, update_every=7, burn_in=10)
-    simulated = bi.simulate("rates" if isinstance(policy, _BetaPolicy) else GAUSSIAN, policy, 200)
+    simulated = bi.simulate("rates" if isinstance(policy, BetaPolicy) else GAUSSIAN, policy, 200)
     simulated.to_frame().filter(regex="^[^p]").to_csv(tmp_path / "log.csv", index=False)
     context = [f"x{j}" for j in range(len(simulated.terms))]
     columns = {"action": "action", "reward": "reward", "context": context, "order": "t"}

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -29,13 +29,16 @@ class Posterior(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _BetaPolicy(Policy):
+class BetaPolicy(Policy):
     """A rule q, mixed with the uniform distribution: (1 − mix) q + mix / K."""
 
     mix: float = 0.1
     floor: float = 0.0
 
     context_free = True
+
+    rule: ClassVar[Any]
+    """(best, rivals, leader, out) fills `out` in proportion to q."""
 
     def start(self, problem: Problem) -> Posterior:
         if (mix := checks.number("policy.mix", self.mix, least=0)) > 1:
@@ -58,58 +61,83 @@ class _BetaPolicy(Policy):
             )
 
 
-class BetaThompson(_BetaPolicy):
+@compiled
+def _thompson(best: Vector, rivals: Vector, leader: int, out: Vector) -> None:
+    for arm in range(len(out)):
+        out[arm] = best[arm]
+
+
+@compiled
+def _exploration(best: Vector, rivals: Vector, leader: int, out: Vector) -> None:
+    for arm in range(len(out)):  # Each term is divided by 1 − b_leader.
+        out[arm] = rivals[arm] * (1.0 - best[arm])
+    out[leader] = best[leader]
+
+
+@compiled
+def _top_two(best: Vector, rivals: Vector, leader: int, out: Vector) -> None:
+    total = 0.0
+    for arm in range(len(out)):  # The leader's odds may overflow, so they enter by `rivals`.
+        out[arm] = 0.0 if arm == leader else best[arm] / (1.0 - best[arm])
+        total += out[arm]
+    for arm in range(len(out)):
+        out[arm] = best[arm] * (1.0 + total - out[arm]) + best[leader] * rivals[arm]
+
+
+class BetaThompson(BetaPolicy):
     """Thompson sampling: q = b."""
 
+    rule = staticmethod(_thompson)
+
     @staticmethod
     @compiled
     def allocate(state: Posterior, t: int, x: Vector, out: Vector) -> None:
-        _refresh(state)
-        for arm in range(len(out)):
-            out[arm] = state.best[arm]
-        _mix(out, state.mix)
+        _thompson(state.best, state.rivals, _refresh(state), out)
+        mix_with_uniform(out, state.mix)
 
 
-class Exploration(_BetaPolicy):
+class Exploration(BetaPolicy):
     """Exploration sampling (Kasy and Sautmann, 2021): q is proportional to b (1 − b)."""
 
+    rule = staticmethod(_exploration)
+
     @staticmethod
     @compiled
     def allocate(state: Posterior, t: int, x: Vector, out: Vector) -> None:
-        leader = _refresh(state)
-        for arm in range(len(out)):  # Each term is divided by 1 − b_leader.
-            out[arm] = state.rivals[arm] * (1.0 - state.best[arm])
-        out[leader] = state.best[leader]
-        _mix(out, state.mix)
+        _exploration(state.best, state.rivals, _refresh(state), out)
+        mix_with_uniform(out, state.mix)
 
 
-class TopTwo(_BetaPolicy):
+class TopTwo(BetaPolicy):
     """Top-two Thompson sampling (Russo, 2016): q_k = b_k (1 + Σ_{j≠k} b_j / (1 − b_j)) / 2."""
 
+    rule = staticmethod(_top_two)
+
     @staticmethod
     @compiled
     def allocate(state: Posterior, t: int, x: Vector, out: Vector) -> None:
-        leader, best = _refresh(state), state.best
-        total = 0.0
-        for arm in range(len(out)):  # The leader's odds may overflow, so they enter by `rivals`.
-            out[arm] = 0.0 if arm == leader else best[arm] / (1.0 - best[arm])
-            total += out[arm]
-        for arm in range(len(out)):
-            out[arm] = best[arm] * (1.0 + total - out[arm]) + best[leader] * state.rivals[arm]
-        _mix(out, state.mix)
+        _top_two(state.best, state.rivals, _refresh(state), out)
+        mix_with_uniform(out, state.mix)
 
 
 @compiled
 def _refresh(state: Posterior) -> int:
     """Bring `best` and `rivals` up to date, which is needed once a batch. Returns the leader."""
-    best, rivals = state.best, state.rivals
-    if state.stale[0]:
-        state.stale[0] = 0.0
-        log_probability_of_best(state.tally.totals, state.tally.pulls, rivals)
-        _exponentiate(rivals, best)
-        rivals[_leader(best)] = -math.inf
-        _exponentiate(rivals, rivals)
-    return _leader(best)
+    if not state.stale[0]:
+        return _leader(state.best)
+    state.stale[0] = 0.0
+    log_probability_of_best(state.tally.totals, state.tally.pulls, state.rivals)
+    return best_and_rivals(state.best, state.rivals)
+
+
+@compiled
+def best_and_rivals(best: Vector, rivals: Vector) -> int:
+    """Fill both as in `Posterior`, from each log b_k in `rivals`. Returns the leader."""
+    _exponentiate(rivals, best)
+    leader = _leader(best)
+    rivals[leader] = -math.inf
+    _exponentiate(rivals, rivals)
+    return leader
 
 
 @compiled
@@ -130,7 +158,8 @@ def _exponentiate(logs: Vector, out: Vector) -> None:
 
 
 @compiled
-def _mix(shares: Vector, mix: float) -> None:
+def mix_with_uniform(shares: Vector, mix: float) -> None:
+    """Normalize `shares`, and spread the fraction `mix` evenly."""
     normalize(shares)
     for arm in range(len(shares)):
         shares[arm] = max((1.0 - mix) * shares[arm] + mix / len(shares), _SMALLEST)

@@ -5,23 +5,30 @@ are held fixed and in order, and the design is played on them again with fresh r
 """
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from banditinf import checks
 from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.errors import BanditWarning, DataError, SettingError
 from banditinf.log import BanditLog
 from banditinf.policies.base import Policy
+from banditinf.policies.beta_bulk import probabilities
+from banditinf.policies.binary import BetaPolicy
 from banditinf.simulation.loops import runs_compiled
-from banditinf.simulation.player import Player
+from banditinf.simulation.player import Player, is_built_in
 from banditinf.simulation.replay import PolicyHistory
 from banditinf.simulation.simulator import generator
 from banditinf.studies.workers.pool import Progress, Workers
 from banditinf.trials import goodness_of_fit
 from banditinf.trials.audit import AuditedLog, with_policy
 
+_TITLE = "exact test"
+_BLOCK = 10_000  # Draws that are held in memory together.
 _STREAM = 3  # Apart from the random numbers of a simulated log with the same seed.
 
 
@@ -71,19 +78,53 @@ def exact_test(
             "draws them too, so it holds only if the policy assigned them."
         )
         warnings.warn(message, BanditWarning, stacklevel=2)
-    task = _Draws(player, played.contexts, played.rewards, rows, seed)
-    observed = statistic(log.actions, _standardized(log.rewards))
     pool = Workers.of(workers) if progress is None else Workers.of(workers, progress)
-    parts = pool.map(task, range(draws), "exact test", needs_gil=not runs_compiled(player.policy))
+    if isinstance(player.policy, BetaPolicy) and is_built_in(player.policy):
+        parts = _draws_of_counts(history, rows, draws, seed, pool)
+    else:
+        task = _Draws(player, played.contexts, played.rewards, rows, seed)
+        parts = pool.map(task, range(draws), _TITLE, needs_gil=not runs_compiled(player.policy))
+    totals = np.bincount(log.actions, _standardized(log.rewards, log.rewards))
+    observed = float(_statistic(totals, np.bincount(log.actions)))
     # Equal statistics may differ by rounding, and must count.
     extreme = sum(int(np.sum(part >= observed * (1 - 1e-9) - 1e-12)) for part in parts)
     return ExactTest(observed, (1 + extreme) / (1 + draws), draws)
 
 
-def statistic(actions: Indices, standardized: Vector) -> float:
-    """The sum of squares between the arms, of rewards with mean 0 and variance 1."""
-    totals, pulls = np.bincount(actions, standardized), np.bincount(actions)
-    return float(np.sum(totals**2 / np.maximum(pulls, 1)))
+def _statistic(totals: NDArray[Any], pulls: NDArray[Any]) -> Any:
+    """The sum of squares between the arms, from their totals of standardized rewards, (..., K)."""
+    return np.sum(totals**2 / np.maximum(pulls, 1), axis=-1)
+
+
+def _draws_of_counts(
+    history: PolicyHistory, rows: Indices, draws: int, seed: int, pool: Workers
+) -> Iterator[Vector]:
+    """The statistics under a Beta policy, with many draws taking each batch together.
+
+    Such a policy sees only counts, so a batch's successes and failures are dealt out to the arms
+    as multinomials. The time does not grow with the size of a batch.
+    """
+    policy, rewards = history.player.policy, history.log.rewards
+    assert isinstance(policy, BetaPolicy)
+    seen, floors = history.player.schedule
+    starts = np.flatnonzero((np.diff(seen, prepend=-1) != 0) | (np.diff(floors, prepend=0) != 0))
+    # For each batch, its rounds by whether they are in `rows` and by their reward.
+    sizes, analyzed = np.zeros((len(starts), 2, 2), int), np.zeros(len(seen), int)
+    analyzed[rows] = 1
+    batches = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(seen)))
+    np.add.at(sizes, (batches, analyzed, rewards.astype(int)), 1)
+    scores, blocks = _standardized(np.array([0.0, 1.0]), rewards[rows]), range(0, draws, _BLOCK)
+    with pool.progress(_TITLE, len(blocks) * len(starts)) as advance:
+        for first in blocks:
+            rng, count = generator(seed, first, _STREAM), min(_BLOCK, draws - first)
+            counts = np.zeros((2, 2, count, len(history.log.arms)), np.int64)
+            for size, floor in zip(sizes, floors[starts], strict=True):
+                failures, successes = counts.sum(axis=0)
+                shares = probabilities(policy, successes, successes + failures, floor, pool.count)
+                for kind in zip(*np.nonzero(size), strict=True):
+                    counts[kind] += rng.multinomial(size[kind], shares)
+                advance(1)
+            yield _statistic(np.tensordot(scores, counts[1], 1), counts[1].sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,18 +141,21 @@ class _Draws:
         """The statistic of each of these draws."""
         contexts = np.array(self.contexts, order="C")
         outcomes = self.player.same_for_every_arm(self.rewards)
-        standardized, statistics = _standardized(self.rewards[self.rows]), []
+        rewards, statistics = self.rewards[self.rows], []
+        standardized = _standardized(rewards, rewards)
         for draw in draws:
             uniforms = generator(self.seed, draw, _STREAM).random(len(contexts))
             rounds, _ = self.player.play(contexts, outcomes, uniforms, "the exact test")
-            statistics.append(statistic(rounds.actions[self.rows], standardized))
+            actions = rounds.actions[self.rows]
+            statistics.append(_statistic(np.bincount(actions, standardized), np.bincount(actions)))
         return np.array(statistics)
 
 
-def _standardized(rewards: Vector) -> Vector:
+def _standardized(values: Vector, rewards: Vector) -> Vector:
+    """`values` on the scale where `rewards` have mean 0 and variance 1."""
     if not np.ptp(rewards):
-        return np.zeros(len(rewards))
-    return np.asarray((rewards - rewards.mean()) / rewards.std())
+        return np.zeros(len(values))
+    return np.asarray((values - rewards.mean()) / rewards.std())
 
 
 def _design(log: BanditLog) -> tuple[PolicyHistory, Indices]:
