@@ -1,6 +1,7 @@
 """The public interface. Once released, a line here may be extended but never removed."""
 
 import argparse
+import dataclasses
 import importlib
 import inspect
 import subprocess
@@ -23,12 +24,22 @@ def signature(name, function):
     return f"{name}{inspect.Signature(bare)}"
 
 
+def is_member(kind, name):
+    return not name.startswith("_") and name not in kind.__dataclass_fields__
+
+
 def python_interface():
     for name in bi.__all__:
         value = getattr(bi, name)
         is_error = inspect.isclass(value) and issubclass(value, Exception)
         yield name if is_error or value in RESULTS else signature(name, value)
-    members = [(kind, name) for kind in RESULTS for name in vars(kind) if name[0] != "_"]
+    yield from (f"BanditLog.{field.name}" for field in dataclasses.fields(bi.BanditLog))
+    members = [(kind, name) for kind in RESULTS for name in vars(kind) if is_member(kind, name)]
+    members += [(bi.Population, "truth")]
+    members += [
+        (bi.Estimator, name)
+        for name in ("fit", "check", "needs_time_order", "allows_clusters", "allows_controls")
+    ]
     members += [(bi.Policy, name) for name in ("start", "allocate", "update", "context_free")]
     members += [
         (bi.Environment, name)

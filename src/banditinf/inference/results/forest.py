@@ -26,7 +26,8 @@ def forest_plot(table: pd.DataFrame, level: float) -> Figure:
         axis.plot(shown["estimate"], heights, "o", color="#0072B2", markersize=4.5)
         if shown["ci_low"].min() < 0 < shown["ci_high"].max() or " - " in arms[-1]:
             axis.axvline(0, color="0.45", linewidth=0.8, linestyle="--", zorder=0)
-        axis.set_title(_label(term), fontsize=10, parse_math=False)
+        if terms != ["linear"]:  # Combinations are named by their rows.
+            axis.set_title(_label(term), fontsize=10, parse_math=False)
         axis.set_yticks(np.arange(len(rows)), map(_label, rows), parse_math=False)
         axis.set_ylim(len(rows) - 0.4, -0.6)
         axis.locator_params(axis="x", nbins=4)
@@ -34,7 +35,7 @@ def forest_plot(table: pd.DataFrame, level: float) -> Figure:
         axis.spines[["top", "right"]].set_visible(False)
     for axis in axes[len(terms) :]:
         axis.set_visible(False)
-    caption = f"Estimate and {100 * level:g}% interval"
+    caption = f"{'Log ratio' if 'ratio' in table else 'Estimate'} and {100 * level:g}% interval"
     if len(arms) > MOST_ARMS or len(terms) > MOST_TERMS:
         caption += f" (at most the first {MOST_ARMS} rows and {MOST_TERMS} terms)"
     figure.supxlabel(caption, fontsize=10)
