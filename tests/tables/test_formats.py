@@ -235,7 +235,7 @@ def test_a_file_that_is_cut_off_is_refused(name):
         read(path.read_bytes()[:-50])
 
 
-@pytest.mark.parametrize("first", ["PAR1", "ORC", "BZh9", "[id]", "ARROW1"])
+@pytest.mark.parametrize("first", ["PAR1", "ORC", "BZh9", "[id]", "{id}", "#", "ARROW1"])
 def test_a_column_name_is_not_taken_for_a_format(first):
     assert list(read(f"{first},y\n1,2\n")) == [first, "y"]
 

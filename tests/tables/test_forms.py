@@ -53,6 +53,7 @@ TEXTS = {
     "arms with gaps": csv(arm=FRAME.arm * 8 + 2),
     "arms 1 and 1,000": csv(arm=FRAME.arm.map({0: "1", 1: "1,000"})),
     "an arm named None": csv(arm=FRAME.arm.map({0: "None", 1: "sms"})),
+    "JSON Lines with a comment": "// Export\n" + FRAME.to_json(orient="records", lines=True),
     "JSON Lines": FRAME.to_json(orient="records", lines=True),
 }
 

@@ -93,7 +93,7 @@ def _read(path: Path, sheet: str | None) -> pd.DataFrame:
         if (line := data.count(b"\n", 0, zero) + 1) > 1 and not re.search(_BINARY, data[:zero]):
             raise DataError(f"line {line} has a NUL byte, as a crash leaves. Mend or remove it.")
         raise DataError(f"it is not text, nor in a binary format that is read. {_ADVICE}")
-    is_json = json.START.match(data)
+    is_json = json.START.match(data, 0, 100_000)
     frame = json.read_json(data.decode()) if is_json else read_delimited(data, warnings)
     if warnings:
         frame.attrs["reader_warnings"] = warnings

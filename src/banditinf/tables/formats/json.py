@@ -9,8 +9,8 @@ import pandas as pd
 from banditinf.errors import DataError
 from banditinf.tables.formats.common import numbered
 
-START = re.compile(rb"\s*(\{|\[\s*([\[\]{]|$))")
-_SPACE = re.compile(r"\s*")
+_SPACE = re.compile(r"(?:\s|(?:#|//|```)[^\n]*(?:\n|\Z))*")  # With comments and Markdown fences
+START = re.compile(_SPACE.pattern.encode() + rb"""(?:\{\s*["'}]|\[\s*[\[\]{])""")
 
 
 def read_json(text: str) -> pd.DataFrame:
