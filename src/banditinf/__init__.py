@@ -8,6 +8,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from banditinf.api.check import check as check
+    from banditinf.api.plan import plan as plan
+    from banditinf.api.study import load as load, study as study
     from banditinf.environments.base import Environment as Environment
     from banditinf.environments.population import Population as Population
     from banditinf.errors import (
@@ -50,6 +53,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _NAMES = {
+    "api.check": ["check"],
+    "api.plan": ["plan"],
+    "api.study": ["load", "study"],
     "environments.base": ["Environment"],
     "environments.population": ["Population"],
     "errors": [

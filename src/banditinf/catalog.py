@@ -12,6 +12,7 @@ import inspect
 import pkgutil
 import re
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from typing import Any
 
 import yaml
 
-from banditinf.errors import SettingError
+from banditinf.errors import BanditWarning, SettingError
 from banditinf.text import suggestion
 
 _PACKAGE = Path(__file__).resolve().parent
@@ -151,6 +152,21 @@ class Catalog:
             choice = [f"{group}='{path.stem}'"]
             config = ConfigLoaderImpl(folders).load_configuration("config", choice, RunMode.RUN)
             return OmegaConf.to_container(config[group])
+
+
+def open_catalog(config_dir: Path | None) -> Catalog:
+    """The built-in options, and those in `--config-dir`, whose code becomes importable."""
+    if config_dir is None:
+        return Catalog()
+    if not (folder := config_dir.expanduser().resolve()).is_dir():
+        raise SettingError(f"there is no folder {str(config_dir)!r}. Check --config-dir.")
+    for path in sorted([*folder.glob("*/*.yaml"), *folder.glob("config.yaml")]):
+        if (BUILT_IN / path.relative_to(folder)).exists():
+            message = f"{path} is ignored, because a built-in config has its name. Rename it."
+            warnings.warn(message, BanditWarning, stacklevel=2)
+    catalog = Catalog(folder)
+    catalog.make_importable()
+    return catalog
 
 
 def interpolate(config: Mapping[str, Any], key: str) -> Any:

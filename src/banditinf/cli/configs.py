@@ -3,7 +3,6 @@
 import argparse
 import hashlib
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,22 +15,22 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from banditinf.catalog import BUILT_IN, FILE_SETTINGS, Catalog, interpolate
+from banditinf.catalog import (
+    BUILT_IN,
+    FILE_SETTINGS,
+    Catalog,
+    interpolate,
+    open_catalog as open_catalog,
+)
 from banditinf.cli.overrides import Override, axes, combinations, line_axes, quoted
-from banditinf.errors import BanditWarning, SettingError
-from banditinf.policies.base import Policy
-from banditinf.studies.settings import Config, spell
+from banditinf.errors import SettingError
+from banditinf.studies.settings import ANALYSIS_KEYS, Config, spell, with_schedule
 from banditinf.text import suggestion
 
 GROUPS = ("env", "policy", "target", "estimator", "experiment")
-ANALYSIS_KEYS = (
-    *("target", "estimator", "interval", "model"),
-    *("bread", "meat", "reward_range", "checkpoints"),
-)
 _UNNAMED = ("out", "workers", "shard", "shards", "hydra", "study")
 _ELSEWHERE = {"hydra.run.dir": "out=FOLDER", "hydra.sweep.dir": "out=FOLDER", "study": "study.KEY"}
 _TEXT_KEYS = ("study.title", "study.arm", "study.term")
-_EVERY_POLICY = ("floor", "floor_decay", "update_every", "burn_in")
 
 
 @dataclass(frozen=True)
@@ -65,21 +64,6 @@ def add_override_arguments(parser: argparse.ArgumentParser, metavar: str = "KEY=
     parser.add_argument("overrides", nargs="*", metavar=metavar, help="see `banditinf list`")
     parser.add_argument("-m", "--multirun", action="store_true", help="sweep over a,b,c values")
     add_config_dir(parser)
-
-
-def open_catalog(config_dir: Path | None) -> Catalog:
-    """The built-in options, and those in `--config-dir`, whose code becomes importable."""
-    if config_dir is None:
-        return Catalog()
-    if not (folder := config_dir.expanduser().resolve()).is_dir():
-        raise SettingError(f"there is no folder {str(config_dir)!r}. Check --config-dir.")
-    for path in sorted([*folder.glob("*/*.yaml"), *folder.glob("config.yaml")]):
-        if (BUILT_IN / path.relative_to(folder)).exists():
-            message = f"{path} is ignored, because a built-in config has its name. Rename it."
-            warnings.warn(message, BanditWarning, stacklevel=2)
-    catalog = Catalog(folder)
-    catalog.make_importable()
-    return catalog
 
 
 def compose_all(arguments: Sequence[str], multirun: bool, catalog: Catalog) -> list[Composed]:
@@ -162,9 +146,7 @@ def resolve(composed: DictConfig, catalog: Catalog) -> dict[str, Any]:
     for key in FILE_SETTINGS & config["env"].keys():
         if isinstance(path := config["env"][key], str):
             config["env"][key] = str(Path(path).expanduser().resolve())
-    if not config["policy"].keys() >= set(_EVERY_POLICY):
-        policy = catalog.build("policy", config["policy"], Policy)
-        config["policy"] |= {key: getattr(policy, key) for key in _EVERY_POLICY}
+    config["policy"] = with_schedule(config["policy"], catalog)
     return dict(config)
 
 

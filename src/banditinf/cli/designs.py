@@ -27,6 +27,6 @@ def output_folder(points: Sequence[Composed]) -> Path:
 
 def publish(path: Path, content: dict[str, Any], text: str, form: str) -> None:
     """Keep the JSON, and print it or the text."""
-    with replacing(path) as draft:
-        draft.write_text(as_json(content) + "\n", encoding="utf-8")
+    with replacing(path) as temporary:
+        temporary.write_text(as_json(content) + "\n", encoding="utf-8")
     print(as_json(content) if form == "json" else text)

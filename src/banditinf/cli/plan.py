@@ -5,21 +5,17 @@ also gives the type I error, with every arm given the first arm's rewards.
 """
 
 import argparse
-from dataclasses import replace
-from typing import Any
+from dataclasses import fields
 
 import pandas as pd
 
-from banditinf.catalog import Catalog
+from banditinf.api.plan import PlanResult, prepare
 from banditinf.cli import configs, designs
-from banditinf.cli.configs import Composed
 from banditinf.cli.terminal import progress, warn_once
 from banditinf.inference.results.text_table import text_table
-from banditinf.reports.design_figures import plan_figure, tradeoff_figure
+from banditinf.reports.design_figures import tradeoff_figure
 from banditinf.reports.style import save
 from banditinf.studies.design.goal import Goal
-from banditinf.studies.design.plan import REPLICATIONS, Plan, Planner
-from banditinf.studies.settings import Analysis, Design
 from banditinf.studies.workers.pool import Workers
 
 EXAMPLES = """
@@ -47,88 +43,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     catalog = configs.open_catalog(args.config_dir)
     points = configs.compose_all(args.overrides, args.multirun, catalog)
-    planners = [_planner(point, args, catalog) for point in points]
+    goal = {field.name: getattr(args, field.name) for field in fields(Goal)}
+    planners = {point.name: prepare(point.config, point.sets, goal, catalog) for point in points}
     workers = Workers.of(points[0].config["workers"], progress)
-    plans = {p.name: planner.plan(workers) for p, planner in zip(points, planners, strict=True)}
+    plans = {name: PlanResult.of(planner, workers) for name, planner in planners.items()}
     for plan in plans.values():
         for note in plan.warnings:
             warn_once(note)
     folder, first = designs.output_folder(points), next(iter(plans.values()))
     if len(plans) == 1:
-        content, text = _content(first), _text(first)
+        content, text = first.to_dict(), first.text()
     else:
-        content = {"designs": [{"design": name} | _content(plan) for name, plan in plans.items()]}
+        content = {"designs": [{"design": name} | plan.to_dict() for name, plan in plans.items()]}
         text = _table(plans)
     if drawn := {name: plan for name, plan in plans.items() if not plan.curve.empty}:
-        figure = plan_figure(first) if len(plans) == 1 else tradeoff_figure(drawn)
+        figure = first.plot() if len(plans) == 1 else tradeoff_figure(drawn)
         content["figure"] = str(save(figure, folder, "plan"))
     text += f"\n\n{content.get('figure', folder / 'plan.json')}"
     designs.publish(folder / "plan.json", content, text, args.format)
     return 0
 
 
-def _planner(point: Composed, args: argparse.Namespace, catalog: Catalog) -> Planner:
-    design = Design.of(point.config)
-    design = design if point.sets("replications") else replace(design, replications=REPLICATIONS)
-    longest = design.horizon if point.sets("horizon") else Goal.max_horizon
-    goal = Goal(
-        arm=args.arm,
-        term=args.term,
-        power=args.power,
-        pick_best=args.pick_best,
-        width=args.width,
-        level=args.level,
-        max_horizon=longest if args.max_horizon is None else args.max_horizon,
-    )
-    return Planner(design, Analysis.of(point.config), goal, catalog)
-
-
-def _content(plan: Plan) -> dict[str, Any]:
-    return {
-        "horizon": plan.horizon,
-        "horizon_se": plan.horizon_se,
-        **plan.at(plan.horizon),
-        "type_1_error": plan.type_1_error,
-        "type_1_error_se": plan.type_1_error_se,
-        "type_1_error_horizon": plan.type_1_error_horizon,
-        **{"arm": plan.arm, "term": plan.term, "effect": plan.effect, "reason": plan.reason},
-        **({"best_arms": plan.best_arms} if plan.best_arms else {}),
-        "curve": plan.curve.to_dict("records"),
-        "warnings": plan.warnings,
-    }
-
-
-def _text(plan: Plan) -> str:
-    subject = f"Arm {plan.arm}, term {plan.term}: the true value is {plan.effect:.4g}."
-    level = plan.goal.level
-    errors = f"{plan.type_1_error:.3f} ± {plan.type_1_error_se:.3f} (nominal {1 - level:g})"
-    if plan.horizon is None:
-        where = f"At {plan.type_1_error_horizon:,} rounds"
-        return f"{subject}\n{plan.reason}\n{where} the type I error is {errors}."
-    at = plan.at(plan.horizon)
-    heading = f"{plan.horizon:,} rounds (Monte Carlo error {plan.horizon_se:,.0f})"
-    if plan.best_arms:
-        heading += (
-            f"\nArm {' or '.join(plan.best_arms)} is truly the best, and is picked with "
-            f"probability {at['pick_best']:.3f} ± {at['pick_best_se']:.3f}.\n"
-        )
-    return (
-        f"{heading}\n{subject}\n\n"
-        f"power         {at['power']:.3f} ± {at['power_se']:.3f}\n"
-        f"type I error  {errors}\n"
-        f"median width  {at['width']:.4g}\n"
-        f"coverage      {at['coverage']:.3f} ± {at['coverage_se']:.3f} (nominal {level:g})\n"
-        f"reward gain   {at['reward_gain']:.4g} ± {at['reward_gain_se']:.2g} a round over uniform "
-        f"allocation, or {at['reward_gain'] * plan.horizon:,.1f} in all"
-    )
-
-
-def _table(plans: dict[str, Plan]) -> str:
+def _table(plans: dict[str, PlanResult]) -> str:
     measure = next(iter(plans.values())).goal.measure
     measures = dict.fromkeys([measure, "power", "width", "coverage", "type_1_error", "reward_gain"])
     shown = ["horizon", "horizon_se", *measures]
     rows = [
-        {"design": name} | {key: _content(plan).get(key) for key in shown}
+        {"design": name} | {key: plan.to_dict().get(key) for key in shown}
         for name, plan in plans.items()
     ]
     reasons = [f"{name}: {plan.reason}" for name, plan in plans.items() if plan.reason]

@@ -17,6 +17,11 @@ from banditinf.policies.base import Policy
 from banditinf.simulation.simulator import Simulator
 
 Config = Mapping[str, Any]
+ANALYSIS_KEYS = (
+    *("target", "estimator", "interval", "model"),
+    *("bread", "meat", "reward_range", "checkpoints"),
+)
+_SCHEDULE_KEYS = ("floor", "floor_decay", "update_every", "burn_in")
 
 
 @dataclass(frozen=True)
@@ -141,6 +146,14 @@ class Analysis:
                 "it, or run with a longer horizon."
             )
         return self.checkpoints
+
+
+def with_schedule(policy: Config, catalog: Catalog) -> dict[str, Any]:
+    """A policy's config, with the keys of its floor and batches even if its file has none."""
+    if policy.keys() >= set(_SCHEDULE_KEYS):
+        return dict(policy)
+    built = catalog.build("policy", policy, Policy)
+    return {**policy, **{key: getattr(built, key) for key in _SCHEDULE_KEYS}}
 
 
 def describe(option: Config) -> str:

@@ -15,6 +15,7 @@ from helpers import log_bytes
 
 from banditinf.errors import BanditWarning
 from banditinf.studies.workers import processes
+from banditinf.studies.workers.packing import pack
 
 PARTS = [range(i, i + 2) for i in range(0, 60, 2)]
 TASKS = """
@@ -40,13 +41,14 @@ def die(parent, part):
 SCRIPT = """
 import sys
 from banditinf.cli.main import main
+from banditinf.studies.workers.packing import pack
 from banditinf.studies.workers import pool, processes
 
 print("started", flush=True)
 pool.usable_cores, pool._PART = lambda: 2, 0.005
 for command in sys.argv[1:]:
     processes._workers.append(processes._Worker())
-    processes._workers[0].ask(processes.pack(len), None).result()
+    processes._workers[0].ask(pack(len), None).result()
     assert main(command.split()) == 0
 """
 
@@ -58,13 +60,13 @@ def tasks(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     module = __import__("some_tasks")
     processes._workers.append(processes._Worker())
-    assert processes._workers[0].ask(processes.pack(module.label), None).result()
+    assert processes._workers[0].ask(pack(module.label), None).result()
     yield module
     processes.stop()
 
 
 def shared(task):
-    return list(processes.share(task, processes.pack(task), PARTS, 1))
+    return list(processes.share(task, pack(task), PARTS, 1))
 
 
 def script(*commands):

@@ -27,10 +27,13 @@ class Summary:
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p><b>Warning:</b> {html.escape(note)}</p>" for note in self.warnings)
-        header = [(column.name, column.is_numeric) for column in self.rounded.columns]
-        rows = [_html_row(header, "th"), *(_html_row(r, "td") for r in self.rounded.html_rows())]
-        table = f'<table style="font-variant-numeric: tabular-nums">{"".join(rows)}</table>'
-        return f"<p>{html.escape(self.heading)}</p>{table}{notes}"
+        return f"<p>{html.escape(self.heading)}</p>{html_table(self.rounded)}{notes}"
+
+
+def html_table(table: TextTable) -> str:
+    header = [(column.name, column.is_numeric) for column in table.columns]
+    rows = [_html_row(header, "th"), *(_html_row(row, "td") for row in table.html_rows())]
+    return f'<table style="font-variant-numeric: tabular-nums">{"".join(rows)}</table>'
 
 
 def _html_row(cells: list[tuple[str, bool]], tag: str) -> str:

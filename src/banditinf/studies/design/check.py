@@ -30,14 +30,19 @@ from banditinf.studies.settings import Analysis, Design, spell
 from banditinf.studies.workers.pool import Workers
 
 PROBES = 64
+"""The number of fixed contexts at which each replication's policy is replayed."""
 
 
 @dataclass(frozen=True)
 class Check:
+    """A verdict on a design's stability, and the evidence for it."""
+
     design: Design
     verdict: Verdict
     rounds: Indices
+    """Those at which the policy was replayed."""
     probes: Matrix
+    """The distinct contexts at which it was replayed."""
     arms: list[ArmBehaviour]
     fixed_points: list[FixedPoint] | None
     cost: pd.DataFrame
@@ -46,6 +51,7 @@ class Check:
     """The estimates' errors at the horizon, (replications, quantities)."""
     notes: tuple[str, ...]
     remedy: str | None = None
+    """For an unstable design, overrides with which it is stable."""
 
 
 def default_size(design: Design, catalog: Catalog) -> tuple[int, int]:
@@ -57,7 +63,8 @@ def default_size(design: Design, catalog: Catalog) -> tuple[int, int]:
     return 100_000, 400 if arms == 2 and dim <= 3 else 100
 
 
-def check(design: Design, analysis: Analysis, catalog: Catalog, workers: Workers) -> Check:
+def check_design(design: Design, analysis: Analysis, catalog: Catalog, workers: Workers) -> Check:
+    """Examine the design. If it is unstable, also look for a smoother policy that is stable."""
     result = examine(design, analysis, catalog, workers)
     if result.verdict.verdict != "unstable":
         return result
@@ -75,6 +82,7 @@ def check(design: Design, analysis: Analysis, catalog: Catalog, workers: Workers
 
 
 def examine(design: Design, analysis: Analysis | None, catalog: Catalog, workers: Workers) -> Check:
+    """Simulate the design and judge its stability. With an analysis, measure its coverage too."""
     environment, policy = design.parts(catalog)
     environment = with_faithful_noise(environment)
     arms, dim = environment.problem[:2]
@@ -100,7 +108,7 @@ def examine(design: Design, analysis: Analysis | None, catalog: Catalog, workers
         stability.describe_arm(inverse[..., a], shares, rounds, policy) for a in range(arms)
     ]
     points = fixed_points(environment, policy)
-    verdict = _weigh(stability.judge(behaviours, design.horizon, policy), points, behaviours)
+    verdict = _qualify(stability.judge(behaviours, design.horizon, policy), points, behaviours)
     cost, errors = pd.DataFrame(), np.empty((0, 0))
     if analyses:
         results = ReplicationResults.join([own for [own], _ in parts])
@@ -113,10 +121,13 @@ def examine(design: Design, analysis: Analysis | None, catalog: Catalog, workers
 def _inverse_propensities(
     simulator: Simulator, probes: Matrix, rounds: Indices, log: BanditLog
 ) -> Tensor:
+    """1 / π at each round, probe and arm. Single precision halves the memory of a check."""
     return np.asarray(1 / simulator.replay(log, probes, rounds - 1).clip(1e-30), np.float32)
 
 
-def _weigh(verdict: Verdict, points: list[FixedPoint] | None, arms: list[ArmBehaviour]) -> Verdict:
+def _qualify(
+    verdict: Verdict, points: list[FixedPoint] | None, arms: list[ArmBehaviour]
+) -> Verdict:
     """Add what the mean field and the rates say to a verdict of stable."""
     if verdict.verdict != "stable":
         return verdict

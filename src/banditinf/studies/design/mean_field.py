@@ -16,6 +16,8 @@ _MOST_POINTS = 4000
 
 
 class FixedPoint(NamedTuple):
+    """Ridge coefficients, (K, d), whose policy gives data that lead back to them."""
+
     coefficients: Matrix
     growth: float
     """The largest real part of the map's eigenvalues. Errors change as t^(growth − 1)."""

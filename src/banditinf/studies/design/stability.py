@@ -13,16 +13,20 @@ import numpy as np
 from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.policies.base import Policy
 
-PER_DECADE = 20
+PER_DECADE = 20  # Snapshots of the policy in a tenfold stretch of rounds.
 WINDOW = 7  # Snapshots that span a doubling of t.
 SHRINKS = 0.8  # The factor by which a size must fall over a tenfold stretch.
-NEGLIGIBLE, MATERIAL = 0.01, 0.05
-LONG_ENOUGH, MANY_ENOUGH = 10_000, 30
-_FAR = 2.0  # Caps a distance, so that one replication at a tiny floor cannot outweigh the rest.
+NEGLIGIBLE, MATERIAL = 0.01, 0.05  # Sizes that count as settled, and that can count as unstable.
+FEWEST_ROUNDS = 10_000  # For a verdict of unstable.
+FEWEST_REPLICATIONS = 30  # For any verdict.
+_CAP = 2.0  # Caps a distance, so that one replication at a tiny floor cannot outweigh the rest.
 
 
 class Trend(NamedTuple):
-    """How one arm's spread or movement changes."""
+    """How one arm's spread or movement changes, from a tenth of the horizon to the horizon.
+
+    `ratio_low` and `ratio_high` are a 90% bootstrap interval for `late` / `early`.
+    """
 
     curve: Vector
     early: float
@@ -41,10 +45,14 @@ class Trend(NamedTuple):
 
 @dataclass(frozen=True)
 class ArmBehaviour:
+    """How one arm's inverse propensity behaves as the rounds go on."""
+
     scaled: Tensor
     """Scaled inverse propensities, (replications, snapshots, probes)."""
     spread: Trend
+    """A replication's distance from the median across replications."""
     movement: Trend
+    """A replication's range while t doubles."""
     rate: float
     """α, where the arm's typical probability falls as t^−α."""
     worst_rate: float
@@ -57,6 +65,8 @@ class ArmBehaviour:
 
 
 class Verdict(NamedTuple):
+    """Stable, unstable or undecided; the kind of instability, if any; and the grounds."""
+
     verdict: str
     kind: str | None
     reason: str
@@ -75,15 +85,18 @@ def describe_arm(inverse: Tensor, shares: Vector, rounds: Indices, policy: Polic
     rate = 0.0 if bounded else _exponent(rounds, typical)
     worst = 0.0 if bounded else _exponent(rounds, np.quantile(inverse.max(axis=2), 0.99, axis=0))
     scaled = inverse / (typical[-WINDOW:].mean() * _relative(rounds**rate))[:, None]
-    distances = np.minimum(np.abs(scaled - np.median(scaled, axis=0)), _FAR) @ shares
+    distances = np.minimum(np.abs(scaled - np.median(scaled, axis=0)), _CAP) @ shares
     windows = np.lib.stride_tricks.sliding_window_view(scaled, WINDOW, axis=1)
-    ranges = np.minimum(np.ptp(windows, axis=3), _FAR) @ shares
+    ranges = np.minimum(np.ptp(windows, axis=3), _CAP) @ shares
     return ArmBehaviour(scaled, _trend(distances), _trend(ranges), rate, max(worst, rate))
 
 
 def judge(arms: list[ArmBehaviour], horizon: int, policy: Policy) -> Verdict:
-    if len(arms[0].scaled) < MANY_ENOUGH:
-        return Verdict("undecided", None, f"A verdict needs at least {MANY_ENOUGH} replications.")
+    """Stable if every arm's spread and movement shrink; unstable if either surely persists."""
+    if len(arms[0].scaled) < FEWEST_REPLICATIONS:
+        return Verdict(
+            "undecided", None, f"A verdict needs at least {FEWEST_REPLICATIONS} replications."
+        )
     needed = max(1000, 50 * policy.burn_in, 100 * policy.update_every)
     if horizon < needed:
         reason = (
@@ -97,7 +110,7 @@ def judge(arms: list[ArmBehaviour], horizon: int, policy: Policy) -> Verdict:
         )
         return Verdict("stable", None, reason)
     stuck = [i for i, arm in enumerate(arms) if arm.spread.persists or arm.movement.persists]
-    if not stuck or horizon < LONG_ENOUGH:
+    if not stuck or horizon < FEWEST_ROUNDS:
         reason = (
             f"Over {horizon:,} rounds, the inverse propensities neither clearly settle nor clearly "
             "fail to. Check with a longer horizon, or more replications."
@@ -122,6 +135,7 @@ def _relative(values: Vector) -> Vector:
 
 
 def _exponent(rounds: Indices, values: Vector) -> float:
+    """The power of t by which `values` grow over the last decade, or 0 if they do not."""
     last = slice(-PER_DECADE - 1, None)
     if np.ptp(rounds[last]) == 0:
         return 0.0

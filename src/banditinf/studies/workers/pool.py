@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from banditinf import checks
 from banditinf.storage.capacity import memory_limit, slurm_cores
 from banditinf.studies.workers import processes
+from banditinf.studies.workers.packing import pack
 
 Result = TypeVar("Result")
 Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
@@ -76,7 +77,7 @@ class Workers:
         self._work_so_far += each * sum(map(len, parts))
         worth_it = self._work_so_far > _WORTH_PROCESSES or processes.are_running()
         fits = self.count * processes.BYTES_EACH < memory_limit() / 2
-        if worth_it and fits and (packed := processes.pack(task)):
+        if worth_it and fits and (packed := pack(task)):
             return processes.share(task, packed, parts, self.count - 1)
         return map(task, parts) if needs_gil else _on_threads(task, parts, self.count)
 

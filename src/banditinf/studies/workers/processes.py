@@ -74,14 +74,6 @@ def are_running() -> bool:
     return bool(_workers)
 
 
-def pack(task: object) -> bytes | None:
-    """`task` as workers receive it, or None if it cannot be sent."""
-    try:
-        return pickle.dumps(task)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return None
-
-
 def share(
     task: Callable[[range], Result], packed: bytes, parts: Sequence[range], count: int
 ) -> Iterator[Result]:

@@ -1,0 +1,1 @@
+"""Studies from Python, and the results that the commands `check` and `plan` print too."""
