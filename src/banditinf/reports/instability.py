@@ -53,7 +53,7 @@ def instability_figure(table: pd.DataFrame) -> Figure:
     panels = {
         "ridge_estimate": "(a) Last ridge estimate, arm 1",
         "probability": f"(b) Last P(arm 1) at x = {PROBE:g}".replace("-", "−"),
-        "estimate": "(c) IPW-Z estimate, arm 0",
+        "estimate": "(c) Estimate for arm 0",
     }
     for name, look in series.items():
         own = table[table["policy"] == name].dropna()

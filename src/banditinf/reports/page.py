@@ -1,12 +1,13 @@
 """One self-contained HTML page."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
 import pandas as pd
+from matplotlib.figure import Figure
 
 from banditinf import __version__
 from banditinf.inference.results.text_table import TextTable
@@ -27,6 +28,8 @@ class Exhibit:
     """The name, less its suffix, of the files beside the page."""
     rounded: TextTable | None = None
     """The table as it is shown, if not to four significant digits."""
+    draw: Callable[[], Figure] | None = None
+    """Makes the figure, for a study. Drawing is slow, so it waits until a worker asks."""
 
     @property
     def image(self) -> str:
@@ -49,6 +52,8 @@ class Section:
     exhibits: Sequence[Exhibit]
     warnings: Sequence[str] = ()
     command: str | None = None
+    answer: Exhibit | None = None
+    """What to say first. Links to the exhibits follow it."""
 
 
 def write_page(

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple, ParamSpec
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.transforms import Bbox
 from scipy.special import ndtri
 
 from banditinf.arrays import Vector
@@ -34,6 +36,7 @@ PALETTE = [
     "#999933",
 ]
 GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.8, "linestyle": (0, (4, 3)), "zorder": 1}
+_DPI = 200
 _MARKERS = "osD^vPX<>"
 _POLICIES = [
     *("ridge_softmax", "random", "sgd_softmax", "mab_eg", "linucb"),
@@ -42,6 +45,7 @@ _POLICIES = [
 _SETTINGS: Any = {
     "font.size": 8.5,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # Or each title's place is searched for at every draw.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -108,18 +112,34 @@ def plot_against_normal(axis: Axes, values: Vector, **style: Any) -> None:
 
 
 def render(figure: Figure, kind: str = "png") -> bytes:
-    buffer, undated = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
-    with matplotlib.rc_context(_SETTINGS):
-        figure.savefig(buffer, format=kind, dpi=200, bbox_inches="tight", metadata=undated)
-    return buffer.getvalue()
+    return _render(figure, kind, _settle(figure))
 
 
 def save(figure: Figure, folder: Path, name: str) -> Path:
     """Write a PDF and a PNG, and return the PNG's path."""
+    bounds = _settle(figure)
     for kind in ("pdf", "png"):
         with replacing(path := folder / f"{name}.{kind}") as temporary:
-            temporary.write_bytes(render(figure, kind))
+            temporary.write_bytes(_render(figure, kind, bounds))
     return path
+
+
+def _settle(figure: Figure) -> Bbox:
+    """Fix the layout, and return its bounds. `savefig` would find both again for each format."""
+    with matplotlib.rc_context(_SETTINGS | {"figure.constrained_layout.use": False}):
+        FigureCanvasAgg(figure)
+        figure.set_dpi(_DPI)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        return figure.get_tightbbox().padded(0.1)
+
+
+def _render(figure: Figure, kind: str, bounds: Bbox) -> bytes:
+    buffer, undated = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
+    with matplotlib.rc_context(_SETTINGS | {"figure.constrained_layout.use": False}):
+        figure.savefig(buffer, format=kind, dpi=_DPI, bbox_inches=bounds, metadata=undated)
+    return buffer.getvalue()
 
 
 def log_axis(axis: Axes, which: str) -> None:

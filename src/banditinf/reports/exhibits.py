@@ -2,29 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from banditinf.reports import collecting, grids, instability
 from banditinf.reports.collecting import CELL, Analyzed
 from banditinf.reports.comparison import comparison_figure, comparison_table
 from banditinf.reports.grids import Grid
 from banditinf.reports.layout import Layout
+from banditinf.reports.page import Exhibit
+from banditinf.reports.verdict import verdict
 from banditinf.studies.settings import describe
 from banditinf.studies.workers.pool import Workers
 
 _COVERAGE = [*CELL, "t", "level", "coverage", "coverage_se", "failed"]
 _SUMMARY = [*CELL, "t", "coverage", "coverage_se", "bias", "variance", "median_width", "failed"]
-
-
-class Draft(NamedTuple):
-    name: str
-    title: str
-    caption: str
-    table: pd.DataFrame
-    figure: Figure | None = None
 
 
 @dataclass(frozen=True)
@@ -84,8 +77,12 @@ _GRID_FIGURES = {
 }
 
 
-def drafts(study: Sequence[Analyzed], layout: Layout, workers: Workers) -> Iterator[Draft]:
+def exhibits(study: Sequence[Analyzed], layout: Layout, workers: Workers) -> Iterator[Exhibit]:
+    """The study's answer, then its figures, which are not yet drawn, then its tables."""
     table = collecting.summaries(study)
+    last = _last(table)
+    sizes = last["run"].map(lambda position: study[position][0].design.replications)
+    yield verdict(last.assign(replications=sizes)[last["level"] == layout.level])
     if "instability" in layout.figures:
         yield from _instability(study, workers)
     several = table["target"].nunique() > 1
@@ -93,14 +90,15 @@ def drafts(study: Sequence[Analyzed], layout: Layout, workers: Workers) -> Itera
         yield from _grid_figures(study, rows, layout, several)
         if "comparison" in layout.figures and rows["method"].nunique() > 1:
             yield _comparison(rows, layout.level)
-    last = _last(table).query("level == 0.95")[_SUMMARY]
-    yield Draft("summary", "Every quantity at the last checkpoint", "95% intervals.", last)
-    yield Draft("settings", "Settings", "", _settings(study))
+    summary = last.query("level == 0.95")[_SUMMARY]
+    title = "Every quantity at the last checkpoint"
+    yield Exhibit(title, "95% intervals.", summary, files="summary")
+    yield Exhibit("Settings", "", _settings(study), files="settings")
 
 
 def _grid_figures(
     study: Sequence[Analyzed], rows: pd.DataFrame, layout: Layout, several_targets: bool
-) -> Iterator[Draft]:
+) -> Iterator[Exhibit]:
     shown = collecting.focused(rows, layout.arm, layout.term)
     for part, grid in _parts(shown):
         methods = list(part["method"].unique())
@@ -109,24 +107,25 @@ def _grid_figures(
         view = _View(study, part, layout.level)
         for name, (title, caption, tabulate, draw) in _GRID_FIGURES.items():
             if name in layout.figures and not (table := tabulate(view)).empty:
-                figure = draw(table, grid)
-                yield Draft(f"{stem} {name}", f"{title}: {about}", caption, table, figure)
+                files, figure = f"{stem} {name}", partial(draw, table, grid)
+                yield Exhibit(f"{title}: {about}", caption, table, files=files, draw=figure)
 
 
-def _instability(study: Sequence[Analyzed], workers: Workers) -> Iterator[Draft]:
+def _instability(study: Sequence[Analyzed], workers: Workers) -> Iterator[Exhibit]:
     table = instability.last_rounds(study, workers)
     caption = "Where each replication ends, and what that does to the estimator."
-    figure = instability.instability_figure(table)
-    yield Draft("last_round", "The last round", caption, table, figure)
-    yield Draft("modes", "Modes, and distance from normal", "", instability.modes(table))
+    draw = partial(instability.instability_figure, table)
+    yield Exhibit("The last round", caption, table, files="last_round", draw=draw)
+    yield Exhibit("Modes, and distance from normal", "", instability.modes(table), files="modes")
 
 
-def _comparison(rows: pd.DataFrame, level: float) -> Draft:
+def _comparison(rows: pd.DataFrame, level: float) -> Exhibit:
     target = rows["target"].iloc[0]
     table = comparison_table(_last(rows[rows["level"] == level]))
-    figure = comparison_figure(table[~table["arm"].str.contains(" - ")])
+    draw = partial(comparison_figure, table[~table["arm"].str.contains(" - ")])
     caption = "At the last checkpoint, a point for each arm and term. The table adds contrasts."
-    return Draft(f"{target} comparison", f"Methods compared: {target}", caption, table, figure)
+    title = f"Methods compared: {target}"
+    return Exhibit(title, caption, table, files=f"{target} comparison", draw=draw)
 
 
 def _parts(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Grid]]:
