@@ -74,6 +74,13 @@ def test_the_threaded_read_of_a_large_file_agrees(monkeypatch):
         read(notes | {9: "a,b"})
 
 
+def test_a_sheet_of_notes_needs_no_choice():
+    with pd.ExcelWriter("log.xlsx") as book:
+        pd.DataFrame({"About": ["Exported in May"]}).to_excel(book, sheet_name="Notes", index=False)
+        pd.DataFrame({"arm": ["A"], "y": [3]}).to_excel(book, sheet_name="Log", index=False)
+    assert list(bi.read_table("log.xlsx")) == ["arm", "y"]
+
+
 def test_a_qualtrics_workbook_has_one_more_header_row():
     rows = [["Response ID", "Message", "How many?"], ["R_1", "A", 3], ["R_2", "B", 4]]
     pd.DataFrame(rows, columns=["ResponseId", "arm", "y"]).to_excel("log.xlsx", index=False)

@@ -17,6 +17,9 @@ def read_workbook(data: bytes, sheet: str | None) -> pd.DataFrame:
         )
     if not (filled := {name: cells for name, cells in sheets.items() if not cells.empty}):
         return pd.DataFrame()
+    if sheet is None:  # A sheet of notes, with a single column, cannot be the log.
+        wide = {name: cells for name, cells in filled.items() if (cells != "").any().sum() > 1}
+        filled = wide or filled
     cells = numbered(filled[choose("sheet", filled, sheet)].astype(str).fillna(""))
     cells = cells[np.any(cells != "", axis=1)]
     header = find_header(cells.head(50).to_numpy().tolist())
