@@ -32,11 +32,12 @@ def fit() -> None:
     frame = pd.DataFrame(rng.normal(size=(rows, 11)), columns=[*names, "y"])
     frame["p"], frame["arm"] = 0.5, rng.integers(2, size=rows)
 
-    def ours(table: pd.DataFrame) -> pd.DataFrame:
+    def ours(table: pd.DataFrame) -> object:
         log = bi.BanditLog.from_frame(
             table, action="arm", reward="y", propensity="p", context=names
         )
-        return bi.estimate(log).tidy()
+        fit = bi.estimate(log)
+        return fit.tidy(), fit.diagnostics, fit.warnings
 
     tenth = frame.head(rows // 10).copy()
     whole, part, statsmodels = best(

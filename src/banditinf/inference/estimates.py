@@ -7,6 +7,7 @@ import numpy as np
 
 from banditinf.arrays import Matrix, Vector
 from banditinf.errors import EstimationError
+from banditinf.inference.arm_rows import ArmRows
 from banditinf.inference.distributions import SamplingDistribution
 from banditinf.inference.equations.solved import ArmSolution
 from banditinf.inference.linalg import Combinations
@@ -42,6 +43,8 @@ class LabelledEstimates(Estimates):
     """What went wrong in each block, if anything."""
     equations: Sequence[ArmSolution] = ()
     """Each block's solved equation, if the estimator solves one."""
+    arm_rows: Sequence[ArmRows] = ()
+    """The log's rows by arm, if the estimator sorted them, so that the diagnostics need not."""
     small_sample: Callable[[], SamplingDistribution] | None = None
     """The estimator's own small-sample correction, if it has one."""
     contrast: tuple[str, str] | None = None

@@ -13,9 +13,12 @@ from scipy.special import ndtri
 from banditinf.arrays import Matrix, Vector
 from banditinf.inference.diagnostics.evidence import Evidence, Warnings, naming
 from banditinf.inference.diagnostics.late_arms import absences
-from banditinf.inference.diagnostics.samples import Sample
-from banditinf.inference.diagnostics.weights import arm_probabilities, shows_every_probability
-from banditinf.inference.linalg import blocks
+from banditinf.inference.diagnostics.samples import Sample, probe
+from banditinf.inference.diagnostics.weights import (
+    arm_probabilities,
+    mean_probability,
+    shows_every_probability,
+)
 from banditinf.inference.target_policies import may_hold_arms
 from banditinf.log import BanditLog
 from banditinf.text import listing
@@ -63,7 +66,7 @@ def imbalance(evidence: Evidence) -> Warnings:
     log, arms = evidence.log, [arm for arm in evidence.arms if len(arm)]
     tests = len(arms) * (len(set(log.terms + log.control_terms) - {"intercept"}) + 1)
     critical = _critical_value(tests)
-    found = list(_unbalanced_columns(log, arms, critical))
+    found = list(_unbalanced_columns(evidence, arms, critical))
     if not (found := found or list(_unbalanced_probabilities(log, arms, critical))):
         return
     arm, column, gap = max(found, key=lambda each: abs(each.gap))
@@ -121,19 +124,19 @@ def target_policy_ratios(evidence: Evidence) -> Warnings:
 def _causes(log: BanditLog) -> str:
     """What usually makes propensities wrong, given the way that this log states them."""
     usual = (
-        "that each row has its own probability, not a neighbour's or an overall share, and that "
-        "no rows were removed after randomization."
+        "that each row has its own probability, not a neighbour's or an overall share; that rows "
+        "with a forced arm are left out; and that none were removed after randomization."
     )
     if log.history is not None:
         return "Check that the stated policy is the one that ran, and that no rows were removed."
     if log.probabilities is not None:
-        return f"Check that the probabilities are matched to the right arms, {usual}"
+        return f"Check that the probabilities are matched to the right arms; {usual}"
     if len(log.arms) == 2:
         return (
             "The usual cause is P(action = 1) given as --propensity: give it as --prob-treated "
             f"instead. Or else check {usual}"
         )
-    return f"Check that the column is for the action taken and not for one fixed arm, {usual}"
+    return f"Check that the column is for the action taken and not for one fixed arm; {usual}"
 
 
 def _critical_value(tests: int) -> float:
@@ -188,13 +191,14 @@ def _typical_variance(arm: Sample) -> float:
 
 
 def _unbalanced_columns(
-    log: BanditLog, arms: Sequence[Sample], critical: float
+    evidence: Evidence, arms: Sequence[Sample], critical: float
 ) -> Iterator[Imbalance]:
+    log = evidence.log
     for matrix, names in [(log.contexts, log.terms), (log.controls, log.control_terms)]:
         if matrix is None or not set(names) - {"intercept"}:
             continue
         # The full test takes a pass for each arm and column, so it is kept for the suspects.
-        rough = np.abs(_rough_z_scores(log, arms, matrix))
+        rough = np.abs(_rough_z_scores(evidence, arms, matrix))
         for place in np.argsort(-rough, axis=None)[:MOST_SUSPECTS]:
             row, column = divmod(int(place), len(names))
             if rough[row, column] < 0.6 * critical:
@@ -211,37 +215,34 @@ def _unbalanced_probabilities(
         return
     for arm in arms:
         assert arm.arm is not None
-        probe = arm_probabilities(log, arm.arm, slice(None, None, 1 + len(log) // 5000))
-        if np.ptp(probe) <= 0.01:  # A fixed design
+        some = arm_probabilities(log, arm.arm, probe(len(log), 5000))
+        # Each pull's weight times its probability is 1, so the weighted mean is this ratio.
+        difference = len(arm) / arm.total_weight - mean_probability(log, arm)
+        if np.ptp(some) <= 0.01 or abs(difference) <= HARMLESS_IMBALANCE * some.std():
             continue
         if gap := _gap(arm, log, arm_probabilities(log, arm.arm), critical):
             yield Imbalance(arm, None, gap)
 
 
-def _rough_z_scores(log: BanditLog, arms: Sequence[Sample], matrix: Matrix) -> Matrix:
+def _rough_z_scores(evidence: Evidence, arms: Sequence[Sample], matrix: Matrix) -> Matrix:
     """For each arm and column, z as if the weights' variance did not depend on the column.
 
     It is 0 where the column is constant or the imbalance harmless.
     """
-    weighted, totals, squares = _column_sums(log, matrix)
-    means, weights = totals / len(log), np.array([[arm.total_weight] for arm in arms])
-    variances = squares / len(log) - means**2
-    spreads = np.sqrt(np.where(variances > 1e-12 * means**2, variances, np.inf))
-    gaps = (weighted[np.array([arm.arm for arm in arms])] / weights - means) / spreads
-    errors = np.sqrt([[_typical_variance(arm) * len(log)] for arm in arms]) / weights
+    rounds, weights = len(matrix), np.array([[arm.total_weight] for arm in arms])
+    some = matrix[probe(rounds, 10_000)]
+    spreads = np.where(np.ptp(some, axis=0) > 0, some.std(axis=0), np.inf)
+    means = matrix.mean(axis=0)
+    gaps = (_weighted_sums(evidence, arms, matrix) / weights - means) / spreads
+    errors = np.sqrt([[_typical_variance(arm) * rounds] for arm in arms]) / weights
     return np.where(np.abs(gaps) > HARMLESS_IMBALANCE, gaps / errors, 0)
 
 
-def _column_sums(log: BanditLog, matrix: Matrix) -> tuple[Matrix, Vector, Vector]:
-    """Σ w x for each arm, Σ x and Σ x², from one pass over the rows."""
-    arms, width = len(log.arms), matrix.shape[1]
-    weighted, totals, squares = np.zeros((arms, width)), np.zeros(width), np.zeros(width)
-    for rows in blocks(len(log)):
-        x, actions, weights = matrix[rows], log.actions[rows], 1 / log.propensities[rows]
-        if arms <= 8:
-            weighted += ((actions == np.arange(arms)[:, None]) * weights) @ x
-        else:
-            weighted += np.transpose([np.bincount(actions, weights * each, arms) for each in x.T])
-        totals += np.ones(len(x)) @ x
-        squares += [each @ each for each in x.T]
-    return weighted, totals, squares
+def _weighted_sums(evidence: Evidence, arms: Sequence[Sample], matrix: Matrix) -> Matrix:
+    """Σ w x for each arm and column. A regression with an intercept has found them already."""
+    log = evidence.log
+    if matrix is log.contexts and (matrix[:, 0] == 1).all():
+        grams = [gram for arm in arms if (gram := evidence.solved_gram(arm)) is not None]
+        if len(grams) == len(arms):
+            return np.array([gram[0] for gram in grams])
+    return np.array([[arm.weights @ column[arm.rows] for column in matrix.T] for arm in arms])

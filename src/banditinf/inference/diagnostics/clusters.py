@@ -37,14 +37,15 @@ def few_clusters(evidence: Evidence) -> Warnings:
         return
     if count >= FEW_CLUSTERS and effective >= FEW_EFFECTIVE:
         return
-    term = f", term {evidence.log.terms[sizes[worst].argmin()]!r}" if len(sizes[worst]) > 1 else ""
-    is_uneven = effective < count / 2
-    cause = ", because a few of them hold most of its rows or its weight" * is_uneven
+    where, advice = naming([worst]), _advice(evidence)
+    if effective < min(count / 2, FEW_FOR_ADJUSTED):
+        advice = f"{_what_dominates(worst, clusters, effective)} {advice}"
+    if len(sizes[worst]) > 1:
+        where += f", term {evidence.log.terms[sizes[worst].argmin()]!r}"
     yield (
         "few_clusters",
         f"There are {'only ' * (count < FEW_CLUSTERS)}{count:,} clusters, and they count as "
-        f"{effective:.0f} for {naming([worst])}{term}{cause}. "
-        f"{_advice(evidence, is_uneven and effective < FEW_FOR_ADJUSTED)}",
+        f"{effective:.0f} for {where}. {advice}",
     )
 
 
@@ -55,14 +56,22 @@ def _effective_clusters(evidence: Evidence, sample: Sample, clusters: Indices) -
     return np.array([1 / (share @ share) for share in shares])
 
 
-def _advice(evidence: Evidence, is_dominated: bool) -> str:
-    if is_dominated:
+def _what_dominates(sample: Sample, clusters: Indices, effective: float) -> str:
+    shares = np.bincount(clusters[sample.rows], sample.weights) / sample.total_weight
+    if 1 / (shares @ shares) > 2 * effective:
         return (
-            "Any interval may then be too narrow. Check that the result stands without the largest "
-            "clusters, or keep a like number of rounds from each, with --where."
+            "A few of them hold most of that term's variation: look in its column for outlying "
+            "values or a rare category."
         )
+    return (
+        f"One holds {shares.max():.0%} of the weight: check that the result stands without it, "
+        "with --where."
+    )
+
+
+def _advice(evidence: Evidence) -> str:
     if evidence.is_adjusted:
-        return "The adjusted interval allows for that, but only roughly: it takes more clusters."
+        return "The adjusted interval allows for so few, but only roughly. It takes more clusters."
     if evidence.allows(interval=Adjusted()):
         return "With so few, the sandwich is too small; --interval adjusted allows for that."
-    return "With so few, the standard errors are too small: it takes more clusters."
+    return "With so few, the standard errors are too small. It takes more clusters."

@@ -7,8 +7,13 @@ from scipy.special import ndtri
 
 from banditinf.arrays import Indices, Vector
 from banditinf.inference.diagnostics.evidence import Evidence, Warnings, naming
-from banditinf.inference.diagnostics.row_order import may_be_in_time_order, times
-from banditinf.inference.diagnostics.samples import Sample, thinned
+from banditinf.inference.diagnostics.row_order import (
+    is_cluster_randomized,
+    is_grouped_by_arm,
+    may_be_in_time_order,
+    times,
+)
+from banditinf.inference.diagnostics.samples import Sample, probe
 from banditinf.inference.diagnostics.weights import arm_probabilities, shows_every_probability
 from banditinf.inference.intervals.anytime import Anytime
 from banditinf.log import BanditLog
@@ -39,8 +44,7 @@ def reward_trend(evidence: Evidence) -> Warnings:
         flags = ["--estimator ipwz"] * (request.estimator.assumes_constant_means)
         flags += ["--interval adjusted"] * (not evidence.is_adjusted)
         advice = [f"For the average over the whole log, use {' '.join(flags)}, and look only once."]
-    if not evidence.policies:
-        advice.append(f"To test for any effect, {_exact_test(log)} holds whatever the trend.")
+    advice += [f"To test for any effect, {way} holds regardless." for way in _exact_test(evidence)]
     yield (
         "reward_trend",
         f"The rewards of {naming(arms)} change over time by more than chance, as with a season or "
@@ -65,16 +69,17 @@ def empty_sequence(evidence: Evidence) -> Warnings:
 
 
 def unsettled_policy(evidence: Evidence) -> Warnings:
-    log = evidence.log
-    if not evidence.request.interval.assumes_stable_policy:
+    log, request = evidence.log, evidence.request
+    if not (request.interval.assumes_stable_policy and request.estimator.assumes_stable_policy):
         return
     moving = [arm for arm in evidence.used_arms if _moves_late(arm, log)]
     if not moving or not may_be_in_time_order(log):
         return
     order = "" if log.in_order else ", taking the rows to be in time order"
-    ways = [] if evidence.policies else [_exact_test(log)]
-    ways += _anytime(evidence)
-    advice = f" Stability is not needed for {' or for '.join(ways)}." if ways else ""
+    ways = _exact_test(evidence) + _anytime(evidence)
+    advice = f" Stability is not needed for {', or for '.join(ways)}." if ways else ""
+    if log.clusters is not None:
+        advice += " If one policy learned from all the clusters, they are not independent either."
     yield (
         "unsettled_policy",
         f"The propensities of {naming(moving)} are still drifting or switching late in the "
@@ -83,8 +88,14 @@ def unsettled_policy(evidence: Evidence) -> Warnings:
     )
 
 
-def _exact_test(log: BanditLog) -> str:
-    return "--exact-test" + " with policy=NAME" * (log.history is None)
+def _exact_test(evidence: Evidence) -> list[str]:
+    """The words that ask for the exact test, if it bears on the target and the log allows it."""
+    log = evidence.log
+    is_replayable = log.batches is not None or not is_grouped_by_arm(log)
+    if evidence.policies or not is_replayable or is_cluster_randomized(log):
+        return []
+    needs = ["policy=NAME"] * (log.history is None) + ["--in-order"] * (not log.in_order)
+    return [f"--exact-test{' with ' * bool(needs)}{' and '.join(needs)}"]
 
 
 def _anytime(evidence: Evidence) -> list[str]:
@@ -134,10 +145,11 @@ def _moves_late(arm: Sample, log: BanditLog) -> bool:
     assert arm.arm is not None
     half = (len(log) + 1) // 2
     if shows_every_probability(log):
-        rows = np.arange(half, len(log), 1 + half // MOST_ROWS)
+        rows = half + probe(len(log) - half, MOST_ROWS)
         logs = np.log(arm_probabilities(log, arm.arm, rows))
     else:
-        rows = thinned(arm.rows[arm.rows.searchsorted(half) :], MOST_ROWS)
+        rows = arm.rows[arm.rows.searchsorted(half) :]
+        rows = rows[probe(len(rows), MOST_ROWS)]
         logs = np.log(log.propensities[rows])
     if len(rows) < 10 or np.ptp(logs) <= np.log(LATE_CHANGE):
         return False

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from banditinf.arrays import Matrix
 from banditinf.errors import BanditError
 from banditinf.inference.arm_rows import named_arms, rows_by_arm
 from banditinf.inference.diagnostics.samples import Sample
+from banditinf.inference.equations.solved import SolvedEquation
+from banditinf.inference.estimators.ipwz import Ipwz
 from banditinf.inference.intervals.base import Solution
 from banditinf.inference.request import Request
 from banditinf.inference.target_policies import TargetPolicy
-from banditinf.inference.targets import PolicyValue
+from banditinf.inference.targets import PolicyValue, Projection
 from banditinf.log import BanditLog
 from banditinf.text import listing
 
@@ -32,7 +35,8 @@ class Evidence:
     @cached_property
     def arms(self) -> list[Sample]:
         """The rows of each named arm."""
-        named = zip(named_arms(self.log), rows_by_arm(self.log), strict=False)
+        by_arm = self.solution.estimates.arm_rows or rows_by_arm(self.log)
+        named = zip(named_arms(self.log), by_arm, strict=False)
         return [Sample(name, own.rows, own.rewards, own.weights, own.arm) for name, own in named]
 
     @cached_property
@@ -66,6 +70,14 @@ class Evidence:
     @property
     def is_adjusted(self) -> bool:
         return self.request.interval.corrects_small_samples
+
+    def solved_gram(self, arm: Sample) -> Matrix | None:
+        """The arm's Σ w xx', if the fit was its weighted regression and so has it as its bread."""
+        if type(self.request.target) is not Projection or self.request.estimator != Ipwz():
+            return None
+        assert arm.arm is not None
+        solved = self.solution.estimates.equations[arm.arm]
+        return solved.bread if isinstance(solved, SolvedEquation) else None
 
     def allows(self, **changes: Any) -> bool:
         """Whether the request would be accepted with another `estimator` or `interval`."""

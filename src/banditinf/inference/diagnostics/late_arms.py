@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditinf.arrays import Vector
 from banditinf.inference.diagnostics.evidence import Evidence, Warnings, naming
-from banditinf.inference.diagnostics.row_order import is_grouped_by_arm
-from banditinf.inference.diagnostics.samples import Sample
+from banditinf.inference.diagnostics.row_order import is_grouped_by_arm, may_be_in_time_order
+from banditinf.inference.diagnostics.samples import Sample, probe
 from banditinf.inference.diagnostics.weights import arm_probabilities, shows_every_probability
 from banditinf.log import BanditLog
 
 LEVEL = 0.002
 SHORTEST = 0.02
 """As a share of the log. A shorter absence barely moves an estimate."""
-NEAREST_PULLS = 10
+FIRST_PULLS = 10
 
 
 class Absence(NamedTuple):
@@ -59,13 +60,18 @@ def absences(evidence: Evidence) -> list[Absence]:
         unlikely = (gap for gap in _long_gaps(arm, log) if _is_unlikely(gap, log, len(arms)))
         if longest := max(unlikely, key=lambda gap: gap.stop - gap.start, default=None):
             found.append(longest)
-    if not found or log.batches is not None or (log.in_order and not is_grouped_by_arm(log)):
+    if not found or log.batches is not None:
+        return found
+    if may_be_in_time_order(log) and not is_grouped_by_arm(log):
         return found
     # Sorting a table makes gaps too, but leaves the arm's total weight as it should be.
     return [absence for absence in found if _lacks_weight(absence.arm, log)]
 
 
 def _long_gaps(arm: Sample, log: BanditLog) -> Iterator[Absence]:
+    some = arm.rows[probe(len(arm), 1000)]
+    if np.diff(some, prepend=-1, append=len(log)).max() <= SHORTEST * len(log):
+        return  # Even some of its pulls leave no gap.
     edges = np.concatenate([[-1], arm.rows, [len(log)]])
     for place in np.flatnonzero(np.diff(edges) > SHORTEST * len(log)):
         start, stop = int(edges[place]) + 1, int(edges[place + 1])
@@ -85,18 +91,22 @@ def _is_unlikely(gap: Absence, log: BanditLog, arms: int) -> bool:
     if shows_every_probability(log):
         probabilities = arm_probabilities(log, arm.arm, slice(start, stop))
     else:
-        place = int(arm.rows.searchsorted(start))
-        before, after = arm.weights[:place][-NEAREST_PULLS:], arm.weights[place:][:NEAREST_PULLS]
-        nearby = min(1 / side.mean() for side in (before, after) if len(side))
-        if -nearby * (stop - start) / max(1 - nearby, 1e-12) > limit:
-            return False  # Even the most that it could be is too little.
-        # A policy may drop an arm to its floor at once. The other arms' propensities show how
-        # low that is, and how much they left over.
-        others = log.propensities[start:stop]
-        floor = np.minimum.accumulate(others) if start == 0 else others.min()
-        probabilities = np.minimum(np.minimum(nearby, floor), 1 - others)
+        probabilities = _lowest_likely_probabilities(gap, log)
     with np.errstate(divide="ignore"):
         return bool(np.log1p(-probabilities).sum() < limit)
+
+
+def _lowest_likely_probabilities(gap: Absence, log: BanditLog) -> Vector:
+    """A cautious guess at the arm's probability in each row of the gap, had it been running.
+
+    A policy may drop an arm to its floor at once, and the lowest propensities show where that is.
+    Only at the start of a log has it had no time to.
+    """
+    arm, others = gap.arm, log.propensities[gap.start : gap.stop]
+    if gap.start > 0:
+        return np.minimum(1 - others, min(others.min(), 1 / arm.largest_weight))
+    lowest = np.minimum.accumulate(others).clip(max=1 / arm.weights[:FIRST_PULLS].mean())
+    return np.asarray(np.minimum(1 - others, lowest))
 
 
 def _lacks_weight(arm: Sample, log: BanditLog) -> bool:

@@ -4,12 +4,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from banditinf.arrays import Matrix
+from banditinf.arrays import Indices, Matrix
 from banditinf.errors import SingularMatrixError
 from banditinf.inference.diagnostics.evidence import Evidence
-from banditinf.inference.diagnostics.samples import Sample
-from banditinf.inference.equations.regression import RegressionEquation
-from banditinf.inference.equations.solved import SolvedEquation
+from banditinf.inference.diagnostics.samples import Sample, probe
 from banditinf.inference.linalg import invert, take_rows, weighted_gram
 
 PROBE = 4000
@@ -21,7 +19,7 @@ def has_terms(evidence: Evidence) -> bool:
     return evidence.request.target.term_names(evidence.log) == terms != ("intercept",)
 
 
-def leverages(evidence: Evidence, sample: Sample, rows: slice = slice(None)) -> Matrix:
+def leverages(evidence: Evidence, sample: Sample, rows: Indices | slice = slice(None)) -> Matrix:
     """Each row's partial leverage for each term, (n, d). Over all rows, each column sums to 1.
 
     It is w u² / Σ w u², where u is what the other terms leave unexplained of that term. Without
@@ -43,19 +41,12 @@ def is_evenly_spread(evidence: Evidence, sample: Sample) -> bool:
     """
     if len(sample) < 2 * PROBE:
         return False
-    probe = leverages(evidence, sample, slice(None, None, len(sample) // PROBE))
-    return bool((np.abs(probe.mean(axis=0) * len(sample) - 1) < 0.2).all())
+    some = leverages(evidence, sample, probe(len(sample), PROBE))
+    return bool((np.abs(some.mean(axis=0) * len(sample) - 1) < 0.2).all())
 
 
 def _gram(evidence: Evidence, arm: Sample) -> Matrix:
-    """Σ w xx' over the arm's rows. A weighted regression has it already, as its bread."""
-    assert arm.arm is not None
-    for solved in evidence.solution.estimates.equations[arm.arm : arm.arm + 1]:
-        if (
-            isinstance(solved, SolvedEquation)
-            and isinstance(solved.equation, RegressionEquation)
-            and solved.equation.error_covariance is None
-            and getattr(evidence.request.estimator, "bread", None) == "weighted"
-        ):
-            return solved.bread
+    """Σ w xx' over the arm's rows."""
+    if (known := evidence.solved_gram(arm)) is not None:
+        return known
     return weighted_gram(take_rows(evidence.log.contexts, arm.rows), arm.weights)

@@ -27,6 +27,15 @@ def is_grouped_by_arm(log: BanditLog) -> bool:
     )
 
 
+def is_cluster_randomized(log: BanditLog) -> bool:
+    """Whether all the rows of each cluster have the same arm."""
+    if log.clusters is None:
+        return False
+    arms = np.zeros(log.clusters.max() + 1, log.actions.dtype)
+    arms[log.clusters] = log.actions
+    return bool((arms[log.clusters] == log.actions).all())
+
+
 def may_be_in_time_order(log: BanditLog) -> bool:
     """Whether the order is known, or at least the table is not sorted by arm, reward or cluster."""
     if log.in_order:

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from banditinf.arrays import Indices, Vector
 
@@ -48,7 +46,7 @@ class Sample:
     @cached_property
     def usual_reward(self) -> float | None:
         """The value that about half of the rewards or more have, such as 0 for clicks."""
-        values, counts = np.unique(thinned(self.rewards, 2000), return_counts=True)
+        values, counts = np.unique(self.rewards[probe(len(self), 2000)], return_counts=True)
         if counts.max() < max(2, 0.45 * counts.sum()):
             return None
         return float(values[counts.argmax()])
@@ -70,6 +68,12 @@ class Sample:
         return self.effective_size * min(float(weighted), self.events / len(self))
 
 
-def thinned(values: NDArray[Any], most: int) -> NDArray[Any]:
-    """Evenly spaced values, at most `most` of them."""
-    return values[:: 1 + len(values) // most]
+def probe(rows: int, most: int) -> Indices:
+    """Every position below `rows`, or `most` of them that are spread evenly, in order.
+
+    They are jittered, by the golden ratio, so that no cycle in a log can hide from them.
+    """
+    if rows <= most:
+        return np.arange(rows)
+    places = np.arange(most)
+    return np.asarray((places + places * 0.618034 % 1) * rows / most, dtype=np.intp)

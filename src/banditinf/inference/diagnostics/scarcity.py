@@ -4,16 +4,19 @@ import numpy as np
 
 from banditinf.inference.diagnostics.evidence import Evidence, Warnings, naming
 from banditinf.inference.diagnostics.leverage import has_terms, is_evenly_spread, leverages
-from banditinf.inference.diagnostics.samples import Sample
+from banditinf.inference.diagnostics.samples import Sample, probe
 from banditinf.inference.intervals.adjusted import Adjusted
+from banditinf.inference.intervals.rates import two_values
 from banditinf.inference.quantities import arms_of, with_contrasts
-from banditinf.inference.targets import Mean
 from banditinf.text import counted, listing
 
 FEW_ROWS = 30
 LARGE_SHARE = 0.1
 FEW_EVENTS = 10
-MUCH_WIDER = 1.05
+RARE = 0.2
+"""The share of rows below which events are rare. Commoner ones are scarce only if rows are."""
+MUCH_WIDER = 1.1
+"""An interval that is too narrow by this factor covers 92.5% of the time, not 95%."""
 MOST_COMPARED = 1000
 
 
@@ -60,10 +63,10 @@ def exact_fit(evidence: Evidence) -> Warnings:
 def few_events(evidence: Evidence) -> Warnings:
     """With rare rewards, the heavy rows may hold none, and then their variance goes unseen."""
     scarce = [sample for sample in evidence.samples if _has_few_events(sample)]
-    if not evidence.is_asymptotic or not any(sample.events for sample in evidence.samples):
+    if not scarce or not evidence.is_asymptotic:
         return
-    if not scarce:
-        return
+    if not any(sample.events for sample in scarce) and any(constant_rewards(evidence)):
+        return  # That warning says it all.
     worst = min(scarce, key=lambda sample: (not sample.events, sample.effective_events))
     effect = (
         "The adjusted interval allows for that, but the estimate is rough until there are more."
@@ -75,7 +78,7 @@ def few_events(evidence: Evidence) -> Warnings:
         f"There are few events for {naming(scarce)}: "
         f"{f'in {worst.name!r}, ' * (len(scarce) > 1)}the reward differs from "
         f"{worst.usual_reward:g} in {worst.events:,} of {counted(len(worst), 'row')}, which count "
-        f"as {worst.effective_events:.1f} after weighting. {effect}",
+        f"as {worst.effective_events:.2g} after weighting. {effect}",
     )
 
 
@@ -128,7 +131,7 @@ def _is_thin(sample: Sample) -> bool:
 
 
 def _has_few_events(sample: Sample) -> bool:
-    return sample.effective_events < FEW_EVENTS
+    return sample.events < RARE * len(sample) and sample.effective_events < FEW_EVENTS
 
 
 def _is_constant(arm: Sample) -> bool:
@@ -143,10 +146,10 @@ def _parts(evidence: Evidence) -> list[Sample]:
 
 def _adjusted_allows_for_events(evidence: Evidence, now: bool) -> bool:
     """Whether `adjusted` holds however rare the rewards, and is in use `now` or else could be."""
-    log = evidence.log
-    is_rate = isinstance(evidence.request.target, Mean) or bool(evidence.policies)
+    log, request = evidence.log, evidence.request
+    is_rate = request.target.gives_means(log) and evidence.solution.estimates.small_sample is None
     available = evidence.is_adjusted if now else evidence.allows(interval=Adjusted())
-    return available and is_rate and bool(np.isin(log.rewards, (0, 1)).all())
+    return available and is_rate and two_values(log, request.interval.reward_range) is not None
 
 
 def _cure(evidence: Evidence) -> str:
@@ -176,7 +179,8 @@ def _is_long(evidence: Evidence) -> bool:
     def is_long(sample: Sample) -> bool:
         if sample.effective_size < 20_000 or not is_evenly_spread(evidence, sample):
             return False
-        errors = sample.weights * (sample.rewards - sample.rewards.mean())
-        return bool(max(errors.max(), -errors.min()) ** 2 < 0.002 * (errors @ errors))
+        largest = sample.largest_weight * np.ptp(sample.rewards)
+        variance = sample.rewards[probe(len(sample), 10_000)].var() * sample.total_squared_weight
+        return bool(largest**2 < 0.02 * variance)  # No one row can hold 2% of the variance.
 
     return evidence.log.clusters is None and all(map(is_long, evidence.samples))

@@ -36,6 +36,15 @@ def arm_probabilities(log: BanditLog, arm: int, rows: Indices | slice = slice(No
     return np.asarray(np.abs((log.actions[rows] != arm) - log.propensities[rows]))
 
 
+def mean_probability(log: BanditLog, arm: Sample) -> float:
+    """The mean of `arm_probabilities`, without building them."""
+    if log.probabilities is not None:
+        return float(log.probabilities[:, arm.arm].mean())
+    own = log.propensities.take(arm.rows).sum()
+    others = log.propensities.sum() - own
+    return float(own + len(log) - len(arm) - others) / len(log)
+
+
 def inverse_propensity_over_time(log: BanditLog, periods: int = 10) -> pd.DataFrame:
     """Each named arm's mean 1/p in equal stretches of the log, labelled by their last round."""
     ends = np.unique(np.ceil(np.linspace(0, len(log), periods + 1)[1:]).astype(int))

@@ -65,6 +65,7 @@ class Estimator(ABC):
     default_interval: ClassVar[str] = "sandwich"
     needs_history: ClassVar[bool] = False
     """Whether it replays the policy, so that a study must rebuild the simulator."""
+    assumes_stable_policy: ClassVar[bool] = True
     assumes_constant_means: ClassVar[bool] = False
     allows_simulated_meat: ClassVar[bool] = False
     """Whether its covariance is the paper's sandwich, whose meat a study can simulate."""

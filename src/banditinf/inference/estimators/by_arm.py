@@ -1,6 +1,7 @@
 """What the estimators that solve one equation for each arm share."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,9 +28,10 @@ def solve_arms(
     log: BanditLog, target: Target, solve: Callable[[ArmRows], SolvedEquation]
 ) -> LabelledEstimates:
     """Call `solve` on each arm's rows. An arm that fails does not stop the others."""
-    solutions = [solve_arm(log, arm, solve) for arm in rows_by_arm(log)]
-    size = len(target.term_names(log))
-    return from_solutions(solutions, log.arms, size, target.quantities(log), log)
+    arms, size = rows_by_arm(log), len(target.term_names(log))
+    solutions = [solve_arm(log, arm, solve) for arm in arms]
+    estimates = from_solutions(solutions, log.arms, size, target.quantities(log), log)
+    return replace(estimates, arm_rows=arms)
 
 
 def from_solutions(

@@ -29,6 +29,8 @@ class Cadr(ReplayingEstimator):
     σ_t is estimated from the earlier rounds s, reweighted by r = e_t(A_s | x_s) / p_s.
     """
 
+    assumes_stable_policy = False
+
     def stabilizer(
         self, log: BanditLog, table: Matrix, parts: DoublyRobust, checkpoints: Indices
     ) -> Stabilizer:

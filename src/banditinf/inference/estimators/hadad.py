@@ -33,6 +33,7 @@ class Hadad(ModelledEstimator):
     floor_decay: float | None = None
 
     provides = ("covariance", "equations")
+    assumes_stable_policy = False  # Its weights give every round the same variance.
     assumes_constant_means = True
 
     def __post_init__(self) -> None:
