@@ -23,12 +23,13 @@ lint: $(VENV)/.lint
 bench: $(VENV)/.bench
 	$(BIN)/python scripts/bench.py
 
-# `make paper BANK=FILE` uses the real HeartSteps rows. Finished studies are skipped.
-paper paper-quick: $(VENV)/.base
+# Finished work is skipped. BANK=FILE uses the real HeartSteps rows, and
+# JOBS="shards=8 hydra/launcher=submitit_slurm" sends the studies to a cluster.
+paper paper-quick: $(VENV)/.base $(if $(findstring submitit,$(JOBS)),$(VENV)/.slurm)
 	for study in $(STUDIES); do \
-		$(BIN)/banditinf run experiment=$$study $(SIZE) out=outputs/$@/$$study || exit; \
+		$(BIN)/banditinf run experiment=$$study $(SIZE) $(JOBS) out=outputs/$@/$$study || exit; \
 	done
-	$(BIN)/banditinf run experiment=heartsteps $(SIZE) \
+	$(BIN)/banditinf run experiment=heartsteps $(SIZE) $(JOBS) \
 		$(if $(BANK),"env.bank=$(BANK)") out=outputs/$@/heartsteps$(if $(BANK),_bank)
 	$(BIN)/banditinf report outputs/$@
 
@@ -41,6 +42,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench $(VENV)/.slurm: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@ $(VENV)/.base

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Run a sharded sweep on a real single-node Slurm, and compare it with an unsplit run.
+# Run a sharded preset and a sharded analysis on a real single-node Slurm, and compare them with
+# unsplit ones. Its arrays take three jobs, so the preset's four need two.
 #
 # For a throwaway Debian machine, as root, with banditinf[slurm] on the PATH:
 #   apt-get install slurm-wlm munge iproute2 && scripts/try_slurm.sh
@@ -32,6 +33,7 @@ SlurmdPidFile=$root/slurmd.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
+MaxArraySize=3
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 NodeName=$node NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=4000
@@ -51,11 +53,22 @@ done
 [[ $(sinfo --noheader --format %t) == idle ]] || { tail "$root"/*.log; exit 1; }
 
 cd "$root/work"
-sweep=(run -m policy=random,ridge_softmax replications=200)
-banditinf "${sweep[@]}" shards=2 hydra/launcher=submitit_slurm hydra.launcher.cpus_per_task=1 out=split
-banditinf "${sweep[@]}" out=whole
-for run in whole/policy=*; do
+study=(run -m experiment=coverage env=nc_hard1 policy=random,ridge_softmax horizon=500 replications=200)
+analysis=(target=ope estimator=cadr)
+slurm=(shards=2 hydra/launcher=submitit_slurm hydra.launcher.cpus_per_task=1)
+banditinf "${study[@]}" "${slurm[@]}" out=split
+banditinf estimate split/*policy=ridge_softmax "${analysis[@]}" "${slurm[@]}"
+banditinf "${study[@]}" out=whole
+banditinf estimate whole
+banditinf estimate whole/*policy=ridge_softmax "${analysis[@]}"
+for run in whole/env=*; do
     diff -r "$run/logs" "split/${run#whole/}/logs"
+    python - "$run" "split/${run#whole/}" <<'PYTHON'
+import sys
+import pandas as pd
+for table in ("estimates", "summary"):
+    whole, split = (pd.read_parquet(f"{run}/{table}") for run in sys.argv[1:])
+    assert len(whole) and whole.equals(split), table
+PYTHON
 done
-banditinf estimate split
-echo "Slurm ran $(scontrol --oneliner show jobs | grep -c JobState=COMPLETED) jobs, and the logs match."
+echo "Slurm ran $(scontrol --oneliner show jobs | grep -c JobState=COMPLETED) jobs. The logs and the results match."

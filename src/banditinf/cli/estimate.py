@@ -18,6 +18,7 @@ from banditinf.cli.stored_runs import Selection
 from banditinf.cli.terminal import warn
 from banditinf.errors import SettingError
 from banditinf.inference.results.text_table import text_table
+from banditinf.storage.folders import find_runs, first_started
 from banditinf.storage.results import read_result
 from banditinf.storage.shards import Shard
 from banditinf.studies.coverage.estimate import estimate_run, prepare
@@ -52,7 +53,9 @@ def main(args: argparse.Namespace) -> int:
     if launcher.hands_over or shards != [None]:
         finished = _in_jobs(selection, shards, launcher)
     else:
-        finished = selection.each(partial(_here, selection))
+        find_runs(selection.folder)  # A wrong folder is refused before anything is put in it.
+        with first_started(selection.folder) as started:
+            finished = selection.each(partial(_here, selection, started))
     if finished:
         _print_summary(finished)
         print(f"\nWrote estimates/ and summary/ in\n{selection.folder}")
@@ -81,11 +84,11 @@ def _plan(selection: Selection, run: StoredRun) -> Planned:
     return run, [Analysis.of(configs.amend(run.config, p, selection.catalog)) for p in points]
 
 
-def _here(selection: Selection, run: StoredRun) -> Planned:
+def _here(selection: Selection, started: float, run: StoredRun) -> Planned:
     run, analyses = _plan(selection, run)
     for gap in _gaps(run, analyses):
         warn(f"{gap}. That work is now done here.")
-    estimate_run(run, analyses, selection.workers)
+    estimate_run(run, analyses, selection.workers, afresh_since=started)
     return run, analyses
 
 

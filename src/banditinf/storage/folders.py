@@ -1,8 +1,10 @@
 """Where runs go, and finding them again."""
 
 import itertools
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -36,6 +38,19 @@ def record_sweep(folder: Path, names: Sequence[str]) -> None:
         write_json(
             folder / SWEEP, {"format": FORMAT, "runs": list(dict.fromkeys([*earlier, *names]))}
         )
+
+
+@contextmanager
+def first_started(folder: Path) -> Iterator[float]:
+    """When this analysis of `folder` began: now, unless it goes on from one that was stopped."""
+    marker, started = folder / ".estimating", math.inf
+    with suppress(OSError):
+        if not marker.exists():
+            marker.touch()
+        started = marker.stat().st_mtime
+    yield started
+    with suppress(OSError):  # Not reached after an exception, such as Ctrl-C.
+        marker.unlink()
 
 
 def find_runs(folder: Path) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from helpers import ROOT, assert_same_results
 from numpy.testing import assert_allclose
 
+from banditinf.studies.runs.stored import StoredRun
 from banditinf.studies.settings import Analysis
 
 RUN = "run target=mean horizon=100 replications=6 checkpoints=[100] study.figures=[]"
@@ -31,7 +33,7 @@ def test_a_users_estimator_is_swept_split_and_reported_without_its_code(cli, own
     assert "damaged" not in error
 
 
-@pytest.mark.parametrize("command", [f"estimate r {OWN}", "report r --config-dir mine"])
+@pytest.mark.parametrize("command", [f"estimate r {OWN} shards=2", "report r --config-dir mine"])
 def test_an_edit_is_noticed_however_it_reaches_the_estimator(
     cli, own_estimator, analyzed, monkeypatch, command
 ):
@@ -49,6 +51,22 @@ def test_an_edit_is_noticed_however_it_reaches_the_estimator(
     assert is_done_again()
     monkeypatch.setenv("SHIFT", "0.01")
     assert is_done_again()
+
+
+def test_a_users_code_is_run_afresh_unless_the_command_goes_on_from_a_stopped_one(
+    cli, own_estimator, analyzed, monkeypatch
+):
+    cli(f"{RUN} {OWN} -m seed=0,1 out=s")
+    for _ in range(2):
+        cli("estimate s --config-dir mine")
+    assert analyzed.count(5) == 4
+    with monkeypatch.context() as patch:
+        log = StoredRun.log
+        patch.setattr(StoredRun, "log", lambda r, i: sys.exit() if r.design.seed else log(r, i))
+        with pytest.raises(SystemExit):
+            cli("estimate s --config-dir mine")
+    cli("estimate s --config-dir mine")
+    assert analyzed.count(5) == 6
 
 
 def test_shards_from_before_an_edit_are_not_merged_with_later_ones(cli, own_estimator):

@@ -9,7 +9,8 @@ import numpy as np
 
 from banditinf.storage.capacity import require_disk, require_memory
 from banditinf.storage.parts import LostPartError, Parts
-from banditinf.storage.results import stored_provenance
+from banditinf.storage.provenance import Provenance
+from banditinf.storage.results import result_path, stored_provenance
 from banditinf.storage.shards import Shard
 from banditinf.studies.analysis.bound import BoundAnalysis
 from banditinf.studies.coverage.progress import Pending, advance
@@ -21,7 +22,11 @@ from banditinf.studies.workers.pool import Workers
 
 
 def estimate_run(
-    run: StoredRun, analyses: Sequence[Analysis], workers: Workers, shard: Shard | None = None
+    run: StoredRun,
+    analyses: Sequence[Analysis],
+    workers: Workers,
+    shard: Shard | None = None,
+    afresh_since: float = 0,
 ) -> bool:
     """Write estimates/ and summary/ for each analysis, unless today's code already has.
 
@@ -30,6 +35,8 @@ def estimate_run(
     Args:
         shard: Analyze only these replications. The shard that finishes last writes the tables,
             which equal those of an unsplit call.
+        afresh_since: A time, as files record it. Any older result of a user's own code is
+            computed again, since that code may read something whose change cannot be seen.
 
     Returns:
         Whether every table is now whole and current, as it always is without `shard`.
@@ -38,7 +45,7 @@ def estimate_run(
     for group in prepare(run, analyses):
         while True:
             try:
-                whole &= _estimate(run, group, workers, shard)
+                whole &= _estimate(run, group, workers, shard, afresh_since)
                 break
             except LostPartError:
                 continue
@@ -55,12 +62,16 @@ def prepare(run: StoredRun, analyses: Sequence[Analysis]) -> list[list[BoundAnal
 
 
 def _estimate(
-    run: StoredRun, analyses: Sequence[BoundAnalysis], workers: Workers, shard: Shard | None
+    run: StoredRun,
+    analyses: Sequence[BoundAnalysis],
+    workers: Workers,
+    shard: Shard | None,
+    afresh_since: float,
 ) -> bool:
     total, pending = run.design.replications, []
     for bound, provenance in zip(analyses, provenances(run, analyses), strict=True):
         parts = Parts.of(run.folder, replace(provenance, shards=shard.total if shard else None))
-        if provenance.matches(stored_provenance(run.folder, provenance.analysis)):
+        if _is_current(run, provenance, afresh_since if run.users_options(bound.analysis) else 0):
             parts.remove()
         else:
             pending.append(Pending(bound, parts))
@@ -80,6 +91,14 @@ def _estimate(
     for _, parts in ready:
         parts.remove()
     return len(ready) == len(pending)
+
+
+def _is_current(run: StoredRun, provenance: Provenance, since: float) -> bool:
+    if not provenance.matches(stored_provenance(run.folder, provenance.analysis)):
+        return False
+    return (
+        not since or result_path(run.folder, "summary", provenance.analysis).stat().st_mtime > since
+    )
 
 
 def _require_room(run: StoredRun, analyses: Sequence[BoundAnalysis]) -> None:
