@@ -68,7 +68,7 @@ class StudyResult(Displayed):
             term: Draw only this term.
             level: The confidence level to show, by default 0.95.
         """
-        from banditinf.reports.drafts import drafts  # Loads matplotlib.
+        from banditinf.reports.exhibits import exhibits  # Loads matplotlib.
         from banditinf.reports.style import add_notes
 
         for key, label in {"arm": arm, "term": term}.items():
@@ -79,7 +79,8 @@ class StudyResult(Displayed):
         chosen = {key: value for key, value in chosen.items() if value is not None}
         layout = Layout.of(self._runs[0][0].config["study"] | chosen)
         with workers_for_call(None) as pool:
-            drawn = {d.name.strip(): d.figure for d in drafts(self._runs, layout, pool) if d.figure}
+            shown = exhibits(self._runs, layout, pool)
+            drawn = {str(e.files).strip(): e.draw() for e in shown if e.draw}
         for figure in drawn.values():
             add_notes(figure, self.warnings)
         return {name: for_notebook(figure) for name, figure in drawn.items()}
