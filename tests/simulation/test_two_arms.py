@@ -9,6 +9,7 @@ from scipy.special import expit
 import banditinf as bi
 from banditinf.policies.ridge import RidgeSoftmax
 from banditinf.simulation.logistic import logistic
+from banditinf.simulation.simulator import Simulator
 
 
 class Heir(RidgeSoftmax):
@@ -38,6 +39,15 @@ def test_the_shortcut_plays_and_replays_as_the_general_loop_does(settings):
     assert_allclose(*(log.history(quick.contexts[:5]) for log in (quick, general)), rtol=1e-12)
 
 
-def test_a_chance_that_underflows_is_stopped():
+@pytest.mark.parametrize("temperature", [0.01, 1, 100])
+def test_guessing_never_changes_an_action_while_the_policy_moves_fast(temperature):
+    environment = bi.make_environment("nc_gaussian", theta=None, dim=2, noise_sd=30)
+    policy = bi.make_policy("ridge_softmax", temperature=temperature)
+    quick, general = (Simulator(environment, p, 600) for p in (policy, Heir(**asdict(policy))))
+    for replication in range(50):
+        assert_array_equal(quick.play(0, replication).actions, general.play(0, replication).actions)
+
+
+def test_a_probability_that_underflows_is_stopped():
     with pytest.raises(bi.DivergenceError, match="no chance"):
         bi.simulate("nc_hard1", bi.make_policy("ridge_softmax", floor=0, temperature=1e-9))

@@ -1,7 +1,9 @@
 """Faster loops for a two-arm policy whose log odds are linear in the context.
 
-Each round waits for the last one's action, and working out probabilities is most of that wait.
-Here the action comes straight from the log odds, and the probabilities follow later, in bulk.
+Each round waits for the last one's action, and that wait is most of a plain loop's time. But the
+policy moves slowly, so a block's actions can be guessed beforehand from the policy at its start.
+A round keeps its guess if the log odds have moved too little to change it. The processor predicts
+that they have not, and so runs ahead. The actions are exactly those of a loop without guesses.
 """
 
 import math
@@ -14,6 +16,8 @@ from banditinf.jit import compiled
 from banditinf.policies.floor import floor_of_two
 from banditinf.simulation.logistic import logistic
 from banditinf.simulation.rounds import UNDERFLOW, Loops, Rounds
+
+_BLOCK = 256
 
 
 def write_loops(slope: Any, update: Any, dim: int) -> Loops:
@@ -32,16 +36,27 @@ def write_loops(slope: Any, update: Any, dim: int) -> Loops:
         if contexts.shape[1] != dim:
             return start
         learned = max(seen[start - 1], 0) if start else 0
-        for t in range(max(start, 0), stop):
-            while learned < seen[t]:
-                s = learned
-                update(state, s + 1, contexts[s], actions[s], rewards[s], math.nan)
-                learned += 1
-            log_odds = 0.0
-            for i in range(dim):
-                log_odds += slope(state, i) * contexts[t, i]
-            action = _draw(log_odds, floors[t], uniforms[t]) if len(uniforms) else actions[t]
-            actions[t], rewards[t], probabilities[0, t] = action, outcomes[action, t], log_odds
+        slopes, stale, margins = np.empty(dim), np.empty(_BLOCK), np.empty(_BLOCK)
+        for first in range(max(start, 0), stop, _BLOCK):
+            block = slice(first, min(first + _BLOCK, stop))
+            if len(uniforms):
+                for k in range(dim):
+                    slopes[k] = slope(state, k)
+                _multiply(contexts[block], slopes, stale)
+                _guess(stale, floors[block], uniforms[block], actions[block], margins)
+            for i in range(block.stop - first):
+                t = max(first, 0) + i
+                while learned < seen[t]:
+                    s = np.uint64(learned)  # Unsigned, so that numba skips its wraparound checks.
+                    arm = np.uint32(actions[s])
+                    update(state, learned + 1, contexts[s], arm, rewards[s], math.nan)
+                    learned += 1
+                log_odds = 0.0
+                for k in range(dim):
+                    log_odds += slope(state, k) * contexts[t, k]
+                if len(uniforms) and not abs(log_odds - stale[i]) < margins[i]:
+                    actions[t] = _draw(log_odds, floors[t], uniforms[t])
+                rewards[t], probabilities[0, t] = outcomes[np.uint32(actions[t]), t], log_odds
         _to_probabilities(
             probabilities[0, start:stop], probabilities[1, start:stop], floors[start:stop]
         )
@@ -73,6 +88,28 @@ def write_loops(slope: Any, update: Any, dim: int) -> Loops:
                 first[i], second[i] = _floored(log_odds, own_floors[i])
 
     return Loops(play, replay)
+
+
+@compiled
+def _multiply(contexts: Matrix, slopes: Vector, out: Vector) -> None:
+    for i in range(len(contexts)):
+        total = 0.0
+        for k in range(len(slopes)):
+            total += slopes[k] * contexts[i, k]
+        out[i] = total
+
+
+@compiled
+def _guess(
+    log_odds: Vector, floors: Vector, uniforms: Vector, actions: Indices, margins: Vector
+) -> None:
+    """Fill in the actions at these log odds, and how far the log odds may move and leave them.
+
+    A probability moves by at most a quarter as much as its log odds. The 1e-9 covers rounding.
+    """
+    for i in range(len(actions)):
+        gap = uniforms[i] - _floored(log_odds[i], floors[i])[0]
+        actions[i], margins[i] = gap >= 0.0, 4.0 * abs(gap) - 1e-9
 
 
 @compiled
