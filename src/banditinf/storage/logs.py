@@ -1,7 +1,7 @@
 """One replication's Parquet file. It carries its own checksum, and says whose it is."""
 
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +13,11 @@ from numpy.typing import ArrayLike
 from banditinf.arrays import Indices, Vector
 from banditinf.log import BanditLog, log_columns
 from banditinf.storage.atomic import replacing
+from banditinf.storage.templates import Template
 
 Columns = dict[str, Vector | Indices]
+
+_LARGEST_TEMPLATE = 16_000_000  # Bytes. A template needs the whole file in memory.
 
 
 class DamagedLogError(Exception):
@@ -22,22 +25,17 @@ class DamagedLogError(Exception):
 
 
 def write_log(path: Path, log: BanditLog, owner: str) -> None:
-    columns = {name: np.ascontiguousarray(values) for name, values in log_columns(log).items()}
-    schema = _schema(len(log.terms), len(log.arms))
-    arrays = [
-        pa.Array.from_buffers(kind, len(log), [None, pa.py_buffer(values)])
-        for kind, values in zip(schema.types, columns.values(), strict=True)
-    ]
-    table = pa.Table.from_arrays(arrays, schema=schema)
-    # Random floats do not compress, and trying takes two thirds of the time.
-    plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
-    with (
-        replacing(path) as temporary,
-        pa.OSFile(str(temporary), "wb") as file,
-        pq.ParquetWriter(file, schema, store_schema=False, **plain) as writer,
-    ):
-        writer.write_table(table, row_group_size=len(log))
-        writer.add_key_value_metadata({"owner": owner, "checksum": checksum(columns.values())})
+    columns = [np.ascontiguousarray(values) for values in log_columns(log).values()]
+    parts = [column.data.cast("B") for column in columns]
+    parts += [memoryview(text.encode()) for text in (owner, checksum(columns))]
+    shape, sizes = (len(log.terms), len(log.arms)), tuple(map(len, parts))
+    template = _template(*shape, sizes) if sum(sizes) < _LARGEST_TEMPLATE else None
+    with replacing(path) as temporary:
+        if template:
+            temporary.write_bytes(template.fill(parts))
+        else:
+            with pa.OSFile(str(temporary), "wb") as file:
+                _write_parquet(file, _schema(*shape), parts)
 
 
 def read_log(path: Path, owner: str, dim: int, arms: int) -> Columns:
@@ -69,6 +67,30 @@ def checksum(columns: Iterable[ArrayLike]) -> str:
 def log_bytes(horizon: int, dim: int, arms: int) -> int:
     """The size of one log on disk, rounded up."""
     return horizon * (24 + 8 * (dim + arms)) + 200 * (dim + arms) + 4096
+
+
+def _write_parquet(file: pa.NativeFile, schema: pa.Schema, parts: Sequence[memoryview]) -> None:
+    """`parts` are the bytes of each column, of the owner and of the checksum."""
+    *columns, owner, digest = parts
+    rounds = len(columns[0]) // schema.types[0].byte_width
+    arrays = [
+        pa.Array.from_buffers(kind, rounds, [None, pa.py_buffer(column)])
+        for kind, column in zip(schema.types, columns, strict=True)
+    ]
+    # Random floats do not compress, and trying takes two thirds of the time.
+    plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    with pq.ParquetWriter(file, schema, store_schema=False, **plain) as writer:
+        writer.write_table(pa.Table.from_arrays(arrays, schema=schema), row_group_size=rounds)
+        writer.add_key_value_metadata({"owner": bytes(owner), "checksum": bytes(digest)})
+
+
+@lru_cache(maxsize=64)
+def _template(dim: int, arms: int, sizes: tuple[int, ...]) -> Template | None:
+    def encode(parts: Sequence[memoryview]) -> bytes:
+        _write_parquet(file := pa.BufferOutputStream(), _schema(dim, arms), parts)
+        return bytes(file.getvalue())
+
+    return Template.learn(encode, sizes)
 
 
 @cache
