@@ -20,8 +20,9 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# `make bench RELEASE=PATH` also times the paper's studies against a checkout of a release.
 bench: $(VENV)/.bench
-	$(BIN)/python scripts/bench.py
+	$(BIN)/python scripts/bench.py $(if $(RELEASE),--release "$(RELEASE)")
 
 # Finished work is skipped. BANK=FILE uses the real HeartSteps rows, and
 # JOBS="shards=8 hydra/launcher=submitit_slurm" sends the studies to a cluster.

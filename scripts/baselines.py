@@ -81,7 +81,11 @@ def draw_and_write(
             pa.field(f"c{j}", pa.from_numpy_dtype(column.dtype), nullable=False)
             for j, column in enumerate(columns)
         )
-        table = pa.Table.from_arrays(columns, schema=schema)
+        arrays = [
+            pa.Array.from_buffers(kind, rounds, [None, pa.py_buffer(np.ascontiguousarray(column))])
+            for kind, column in zip(schema.types, columns, strict=True)
+        ]
+        table = pa.Table.from_arrays(arrays, schema=schema)
         with pa.OSFile(f"{folder}/{replication}.parquet", "wb") as file:
             pq.write_table(table, file, store_schema=False, **plain)
 
