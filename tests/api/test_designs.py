@@ -37,6 +37,7 @@ def test_plan_gives_the_commands_numbers_with_a_users_estimator(cli, own_estimat
     assert same(result, found)
     assert result.horizon == bi.plan(*design, **size).horizon
     assert "type I error" in result._repr_html_()
+    assert repr(result).startswith(f"{result.horizon} rounds")
 
 
 def test_a_plan_with_no_horizon_says_why_it_has_no_figure():

@@ -72,8 +72,9 @@ def _least_normal(axis: Axes, check: Check) -> None:
 @styled
 def plan_figure(plan: Plan) -> Figure:
     figure, curve = Figure(figsize=(9, 3)), plan.curve.replace(np.inf, np.nan)
+    subject = f"Picking arm {' or '.join(plan.best_arms)}" if plan.best_arms else f"Arm {plan.arm}"
     figure.suptitle(
-        f"Arm {plan.arm}, {plan.term}" + (f": {plan.horizon:,} rounds" if plan.horizon else "")
+        f"{subject}, {plan.term}" + (f": {plan.horizon:,} rounds" if plan.horizon else "")
     )
     goal = plan.goal
     panels = [

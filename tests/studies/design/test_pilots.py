@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
+import banditinf as bi
+
 PLAN = (
     "plan env=pilot env.path=pilot.csv env.action=arm env.reward=y env.propensity=p env.context=x "
     "policy=random --term x --format json"
@@ -40,3 +42,14 @@ def test_a_small_pilot_warns_that_its_noise_is_uncertain(cli):
     error = np.sqrt((3 * (1 / 9) / (1 / 5) ** 2 - 1) / 300)  # Of the mean of x² r², relative to it.
     lowest = norm.cdf(2.8 / np.exp(1.645 * error / 2) - 1.96)
     assert float(re.search(r"as low as ([\d.]+)", warning)[1]) == pytest.approx(lowest, abs=0.03)
+
+
+def test_a_target_names_a_pilots_arms_by_their_numbers(tmp_path):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"arm": ["a", "b", "c"] * 30, "y": rng.normal(1, 1, 90), "p": 1 / 3})
+    frame.to_csv(tmp_path / "pilot.csv")
+    columns = {"action": "arm", "reward": "y", "propensity": "p", "arms": ["a", "c"]}
+    pilot = bi.make_environment("pilot", path=tmp_path / "pilot.csv", **columns)
+    plan = bi.plan(pilot, "random", target=bi.PolicyValue("arm:1"), width=1, replications=20)
+    assert plan.effect == pytest.approx(frame["y"][2::3].mean())
+    assert "the goal may be missed" in plan.warnings[1]

@@ -11,6 +11,7 @@ from banditinf.inference.equations.solved import SolvedEquation
 from banditinf.inference.estimates import LabelledEstimates
 from banditinf.inference.estimators.ipwz import Ipwz
 from banditinf.inference.linalg import dense
+from banditinf.log import BanditLog
 from banditinf.studies.analysis.bound import BoundAnalysis
 
 PROMISE = 0.03
@@ -29,16 +30,30 @@ def variance_uncertainty(pilot: Pilot, bound: BoundAnalysis, row: int) -> float:
 
     That variance is the sum of the rows' squared influences, so their spread gives its error.
     """
-    fit = Ipwz().fit(pilot.log, bound.request.target)
+    fit = Ipwz().fit(_as_simulated(pilot), bound.request.target)
     assert isinstance(fit, LabelledEstimates)
     combination = dense(bound.combinations[[row]]).reshape(pilot.problem.arms, -1)
     squares = [
         (solved.influence() @ weights) ** 2
-        for solved, weights in zip(fit.equations, combination, strict=False)
+        for solved, weights in zip(fit.equations, combination, strict=True)
         if isinstance(solved, SolvedEquation)
     ]
     total = sum(part.sum() for part in squares)
     return float(np.sqrt(sum(len(part) * part.var() for part in squares)) / total) if total else 0.0
+
+
+def _as_simulated(pilot: Pilot) -> BanditLog:
+    """The rows of the simulated arms, which are numbered as a simulation's target names them."""
+    log, arms = pilot.log, pilot.problem.arms
+    rows = log.actions < arms
+    return BanditLog(
+        contexts=log.contexts[rows],
+        terms=log.terms,
+        actions=log.actions[rows],
+        arms=tuple(map(str, range(arms))),
+        rewards=log.rewards[rows],
+        propensities=log.propensities[rows],
+    )
 
 
 def noise_warning(uncertainty: float, power: float | None, level: float) -> str | None:

@@ -30,7 +30,7 @@ _PER_DOUBLING = 6  # Horizons in a grid, which spans five doublings.
 _TOLERANCE = 0.01  # How far coverage or the type I error may be off, beyond Monte Carlo error.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """The horizon that meets a goal, and how the design and its analysis behave there."""
 
