@@ -184,6 +184,7 @@ FAULTY = {
         "clicks at 1%, floor 0.01": partial(greedy, rounds=10_000, floor=0.01, rate=0.01),
         "purchases at 2%": partial(greedy, rounds=5000, floor=0.05, rate=0.02, amounts=True),
         "purchases at 5%": partial(greedy, rounds=5000, floor=0.05, rate=0.05, amounts=True),
+        "purchases at 10%": partial(greedy, rounds=5000, floor=0.05, rate=0.1, amounts=True),
         "successes at 99%": partial(greedy, rounds=3000, floor=0.1, rate=0.99),
     },
     "sparse_term": {

@@ -1,77 +1,73 @@
+"""The list of warnings as a whole: its codes, its order, and its page."""
+
+import ast
+import re
+
 import numpy as np
-import pandas as pd
 import pytest
-from helpers import as_log, trial
-from numpy.testing import assert_allclose
+from helpers import ROOT, as_log, trial
 
 import banditinf as bi
-from banditinf.inference.diagnostics.weights import inverse_propensity_over_time
+from banditinf.inference.diagnostics.warnings import GRAVITY
 
 FRAME = trial(4000)
 
 
-def warned(frame, **options):
-    return " ".join(bi.estimate(as_log(frame, **options)).warnings)
+def codes_in(path):
+    """The codes that a module yields or appends with a message, or gives to a `warn`."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        pair = []
+        if isinstance(node, ast.Yield) and "arnings" in path.read_text(encoding="utf-8"):
+            pair = getattr(node.value, "elts", [])
+        elif isinstance(node, ast.Call) and re.search(r"\bwarn$", ast.unparse(node.func)):
+            pair = node.args
+        elif isinstance(node, ast.Call) and re.fullmatch(r"notes\.append", ast.unparse(node.func)):
+            pair = getattr(node.args[0], "elts", [])
+        texts = (part.value for part in pair[:2] if isinstance(part, ast.Constant))
+        yield from (text for text in texts if re.fullmatch("[a-z][a-z_]+", str(text)))
 
 
-def randomized(chances):
-    treated = np.random.default_rng(0).random(len(FRAME)) < chances
-    return FRAME.assign(arm=treated * 1, p1=chances, p=np.where(treated, chances, 1 - chances))
+def test_the_page_has_every_code_of_the_source_in_order_of_gravity():
+    in_source = {code for path in (ROOT / "src").rglob("*.py") for code in codes_in(path)}
+    assert in_source == set(GRAVITY)
+    page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8").split("## False alarms")[0]
+    assert tuple(re.findall(r"^\| `(\w+)` \|", page, re.M)) == GRAVITY
 
 
-def test_diagnostics_by_hand():
-    log = as_log(pd.DataFrame({"arm": [0, 0, 1, 1], "y": [1, 4, 2, 6], "p": [0.5, 0.25, 0.5, 0.5]}))
-    assert_allclose(bi.estimate(log).diagnostics.loc["0"], [2, 36 / 20, 4 / 6, 0.25, 1.5])
-    assert_allclose(inverse_propensity_over_time(log, periods=2).loc["0"], [3, 2])
-
-
-def test_a_sound_log_gets_no_warning():
-    assert warned(FRAME, reward="z", context="x") == ""
-
-
-def test_sound_simulated_logs_are_rarely_accused():
-    logs = (bi.simulate("ms_neural", "ridge_softmax", 1000, replication=i) for i in range(100))
-    notes = [" ".join(bi.estimate(log).warnings) for log in logs]
-    assert sum("far from 1" in note or "drifting" in note for note in notes) <= 2
-
-
-def test_probability_of_treatment_given_as_the_propensity():
-    with pytest.warns(bi.BanditWarning, match="--prob-treated"):
-        assert "far from 1" in warned(randomized(np.full(4000, 0.6)), propensity="p1")
+def test_the_readers_warnings_take_their_place_by_gravity():
+    frame = FRAME.assign(user=FRAME.user % 8, y=FRAME.y.mask(FRAME.t < 3))
+    frame.attrs["reader_warnings"] = [("encoding", "Not UTF-8."), ("wrong_design", "Not it.")]
+    fit = bi.estimate(as_log(frame, cluster="user", drop_missing=True))
+    assert fit.warning_codes == ("wrong_design", "dropped_rows", "few_clusters", "encoding")
+    assert fit.warnings[0] == "Not it."
+    assert "3 rows for a missing reward" in fit.warnings[1]
+    assert fit.contrast(1, 0).warnings == fit.warnings
 
 
 @pytest.mark.parametrize(
-    ("frame", "options", "message"),
+    ("target", "method"),
     [
-        (FRAME.assign(p=FRAME.p.mask(FRAME.t == 5, 0.001)), {}, "A few rows carry"),
-        (FRAME.assign(y=FRAME.y * FRAME.arm), {}, "never vary in arm '0'"),
-        (FRAME.assign(user=FRAME.user % 8), {"cluster": "user"}, "only 8 clusters"),
-        (
-            FRAME.assign(y=FRAME.y.mask(FRAME.t < 3)),
-            {"drop_missing": True},
-            "3 rows for a missing reward",
-        ),
-        (FRAME.head(40), {"context": "x"}, "--interval adjusted"),
-        (randomized(np.linspace(0.5, 0.05, 4000)), {}, "cannot prove stability"),
-        (randomized(np.where(FRAME.t // 500 % 2, 0.9, 0.1)), {}, "switching"),
-        (
-            randomized(np.where((FRAME.t // 500 % 2 == 0) == (FRAME.x > 0), 0.9, 0.1)),
-            {"context": "x"},
-            "switching",
-        ),
+        (None, {}),
+        (None, {"interval": "adjusted"}),
+        (None, {"estimator": "augmented", "model": "linear"}),
+        (None, {"estimator": "wcls"}),
+        (bi.Logistic(), {}),
+        (bi.Mean(), {"estimator": "hadad"}),
+        (bi.Mean(), {"interval": "anytime", "reward_range": (0, 1)}),
+        (bi.PolicyValue({"all": "uniform", "one": "arm:1"}), {}),
+        *((None, {"estimator": name}) for name in ["ipw", "snipw", "dr", "aw", "cadr"]),
     ],
 )
-def test_warnings(frame, options, message):
-    assert message in warned(frame, **options)
+def test_a_sound_log_gets_no_warning_from_any_method(target, method):
+    frame = FRAME.assign(y=1 * (FRAME.z > 0), arm=np.random.default_rng(0).integers(2, size=4000))
+    roles = {"cluster": "user"} if method.get("estimator") == "wcls" else {}
+    log = as_log(frame, prob_treated=0.5, context="x", in_order=True, context_free=True, **roles)
+    assert bi.estimate(log, target, **method).warnings == ()
 
 
-def test_a_policy_column_beside_prob_treated_says_how_it_is_read():
-    # Read either way, this column's importance ratios average 1.
-    frame = randomized(np.full(len(FRAME), 0.5)).assign(q=np.where(FRAME.t % 2, 0.9, 0.1))
-
-    def notes(**chances):
-        log = bi.BanditLog.from_frame(frame, action="arm", reward="y", **chances)
-        return " ".join(bi.estimate(log, bi.PolicyValue("column:q")).warnings)
-
-    assert "the action that each row took" in notes(prob_treated="p1")
-    assert "each row took" not in notes(propensity="p")
+def test_a_thousand_arms_bring_no_false_alarm():
+    rng = np.random.default_rng(0)
+    frame = trial(50_000).assign(arm=rng.integers(1000, size=50_000), p=0.001)
+    frame["rare"] = 1 * (rng.random(len(frame)) < 0.005)
+    fit = bi.estimate(as_log(frame, context=["x", "rare"], in_order=True), bi.PolicyValue())
+    assert fit.warnings == ()

@@ -60,12 +60,17 @@ class Sample:
 
     @cached_property
     def effective_events(self) -> float:
-        """The effective sample size times the share of events. Infinite with no usual reward."""
+        """The effective sample size times the share of events, less for unequal amounts."""
         if self.usual_reward is None:
-            return np.inf
+            return self.effective_size
+        if not self.events:
+            return 0.0
+        is_event = self.rewards != self.usual_reward
         # The weighted share is the smaller just when the heavy rows have seen no event.
-        weighted = self.weights @ (self.rewards != self.usual_reward) / self.total_weight
-        return self.effective_size * min(float(weighted), self.events / len(self))
+        share = min(self.weights @ is_event / self.total_weight, self.events / len(self))
+        amounts = np.abs(self.rewards[is_event] - self.usual_reward)
+        evenness = amounts.mean() ** 2 / np.mean(amounts**2)
+        return float(self.effective_size * share * evenness)
 
 
 def probe(rows: int, most: int) -> Indices:

@@ -24,23 +24,23 @@ def few_rows(evidence: Evidence) -> Warnings:
     thin = list(filter(_is_thin, evidence.samples)) or list(filter(_is_thin, _parts(evidence)))
     if not thin or not evidence.is_asymptotic:
         return
+    effect = (
+        "The adjusted interval allows for that, but only roughly."
+        if evidence.is_adjusted
+        else "Such intervals tend to be too narrow."
+    )
     yield (
         "few_rows",
         f"A few rows carry the estimate for {naming(thin)}: the effective sample size is as low as "
         f"{min(sample.effective_size for sample in thin):.1f}, and one row has up to "
-        f"{max(sample.largest_share for sample in thin):.0%} of the weight. "
-        + (
-            "The adjusted interval allows for that, but only roughly."
-            if evidence.is_adjusted
-            else "Such intervals tend to be too narrow."
-        )
-        + " It takes more rounds, or a higher floor on the probabilities.",
+        f"{max(sample.largest_share for sample in thin):.0%} of the weight. {effect} It takes "
+        "more rounds, or a higher floor on the probabilities.",
     )
 
 
 def constant_rewards(evidence: Evidence) -> Warnings:
     flat = [arm for arm in _parts(evidence) if _is_constant(arm)]
-    if not flat or not evidence.is_asymptotic or _adjusted_allows_for_events(evidence, now=True):
+    if not flat or not evidence.is_asymptotic or _adjusted_holds(evidence):
         return
     yield (
         "constant_rewards",
@@ -70,7 +70,7 @@ def few_events(evidence: Evidence) -> Warnings:
     worst = min(scarce, key=lambda sample: (not sample.events, sample.effective_events))
     effect = (
         "The adjusted interval allows for that, but the estimate is rough until there are more."
-        if _adjusted_allows_for_events(evidence, now=True)
+        if _adjusted_holds(evidence)
         else f"Much of the variance goes unseen, so intervals are too narrow. {_cure(evidence)}"
     )
     yield (
@@ -91,13 +91,15 @@ def sparse_term(evidence: Evidence) -> Warnings:
         return
     terms = list(dict.fromkeys(term for own in found.values() for term in own))
     share = max(share for own in found.values() for share in own.values())
+    can_adjust = not evidence.is_adjusted and _has_adjusted_floors(evidence)
+    otherwise = " To keep a rare category, use --interval adjusted." if can_adjust else ""
     yield (
         "sparse_term",
         f"Two rows or fewer hold up to {share:.0%} of the leverage of "
         f"{'terms' if len(terms) > 1 else 'term'} {listing(terms)} in {naming(list(found))}, so "
-        "the standard error there is little more than a guess. The likely cause is a rare category "
-        "or an outlying value. Merge rare categories, correct or transform the value, or leave "
-        "the column out of --context.",
+        "the log shows little of the error there. The likely cause is a rare category or an "
+        "outlying value. Merge rare categories, correct or transform the value, or leave the "
+        f"column out of --context.{otherwise}",
     )
 
 
@@ -144,17 +146,26 @@ def _parts(evidence: Evidence) -> list[Sample]:
     return evidence.used_arms if not evidence.policies or any(is_scarce) else []
 
 
-def _adjusted_allows_for_events(evidence: Evidence, now: bool) -> bool:
-    """Whether `adjusted` holds however rare the rewards, and is in use `now` or else could be."""
+def _has_adjusted_floors(evidence: Evidence) -> bool:
+    """Whether `adjusted` is allowed, and is more than an estimator's own correction."""
+    has_own = evidence.solution.estimates.small_sample is not None
+    return not has_own and evidence.allows(interval=Adjusted())
+
+
+def _adjusted_would_hold(evidence: Evidence) -> bool:
+    """Whether the estimates are rates, for which it is Wilson's however rare the events."""
     log, request = evidence.log, evidence.request
-    is_rate = request.target.gives_means(log) and evidence.solution.estimates.small_sample is None
-    available = evidence.is_adjusted if now else evidence.allows(interval=Adjusted())
-    return available and is_rate and two_values(log, request.interval.reward_range) is not None
+    has_two_values = two_values(log, request.interval.reward_range) is not None
+    return has_two_values and request.target.gives_means(log) and _has_adjusted_floors(evidence)
+
+
+def _adjusted_holds(evidence: Evidence) -> bool:
+    return evidence.is_adjusted and _adjusted_would_hold(evidence)
 
 
 def _cure(evidence: Evidence) -> str:
     """What to do about rewards that rarely or never vary."""
-    if _adjusted_allows_for_events(evidence, now=False):
+    if _adjusted_would_hold(evidence):
         return "Use --interval adjusted, which allows for that in a rate."
     if has_terms(evidence):
         return "It takes more rounds, or fewer contexts and a commoner outcome."
@@ -181,6 +192,6 @@ def _is_long(evidence: Evidence) -> bool:
             return False
         largest = sample.largest_weight * np.ptp(sample.rewards)
         variance = sample.rewards[probe(len(sample), 10_000)].var() * sample.total_squared_weight
-        return bool(largest**2 < 0.02 * variance)  # No one row can hold 2% of the variance.
+        return bool(largest**2 < 0.05 * variance)  # No one row can hold 5% of the variance.
 
     return evidence.log.clusters is None and all(map(is_long, evidence.samples))

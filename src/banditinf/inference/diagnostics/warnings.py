@@ -27,6 +27,7 @@ GRAVITY = (
     "reward_trend",
     "empty_sequence",
     "dropped_rows",
+    "rows_replayed",
     "time_zone",
     "tied_order",
     # The intervals may be too narrow.

@@ -34,5 +34,6 @@ class Unweighted(Estimator):
     def warnings(self, log: BanditLog) -> Iterator[tuple[str, str]]:
         yield (
             "unweighted",
-            "The unweighted estimator ignores the propensities, so it is biased in general.",
+            "The unweighted estimator ignores the propensities, so it is biased in general. Use "
+            "--estimator ipwz.",
         )
