@@ -33,7 +33,9 @@ CASES = {
 }
 
 
-def rejections(case: str, replication: int, draws: int) -> tuple[bool, bool]:
+def rejections(case: str, replication: int) -> tuple[bool, bool]:
+    # The size is the same with any number of draws. Only the power needs many.
+    draws = 199 if case == "power" else 19
     log = bi.simulate(*CASES[case], ROUNDS, replication=replication)
     exact = bi.exact_test(log, draws, seed=replication, workers=1).p_value
     try:
@@ -47,10 +49,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--logs", type=int, default=4000)
-    parser.add_argument("--draws", type=int, default=99)
     args = parser.parse_args()
     for case in args.cases:
-        exact, wald = np.mean([rejections(case, i, args.draws) for i in range(args.logs)], axis=0)
+        exact, wald = np.mean([rejections(case, i) for i in range(args.logs)], axis=0)
         error = np.sqrt(exact * (1 - exact) / args.logs)
         print(f"{case:<8}exact {exact:.4f} ± {error:.4f}   Wald {wald:.4f}", flush=True)
 

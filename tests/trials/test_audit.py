@@ -50,7 +50,10 @@ def test_the_right_to_work_study_is_rebuilt_and_audited(cli, real_data):
     audited = f"{command} --propensity propensity --batch batch policy="
     assert cli(audited + "beta_ts").json["estimates"] == logged["estimates"]
     assert re.search(r"batch 2 .* 0\.603 .* 0\.4084", cli(audited + "exploration", code=2).err)
-    assert "do not fit" in cli(f"{command} --batch batch policy=exploration").err
+    wrong = cli(f"{command} --batch batch policy=exploration")
+    assert wrong.err.count("do not fit") == 1
+    assert "wrong_design" in wrong.json["warning_codes"]
+    assert "wrong_design" not in rebuilt["warning_codes"]
 
 
 @pytest.mark.parametrize("arms", [None, ["C", "A", "B"], ["C", "A"]])

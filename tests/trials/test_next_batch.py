@@ -73,6 +73,13 @@ def test_the_files_join_into_a_log_that_passes_the_audit(cli, design):
     assert audited.json["audit"]["largest_gap"] < 1e-12
 
 
+def test_a_new_level_that_changes_the_terms_is_warned_of(cli):
+    batch_trial().assign(age=np.linspace(-1, 1, 600)).to_csv("log.csv")
+    Path("units.csv").write_text("site,age\neast,0\nnorth,1\n")
+    flags = "policy=linucb --context site,age --batch wave --units units.csv --out new.csv"
+    assert "'east' of 'site' sorts first" in cli(f"{SO_FAR} {flags}").err
+
+
 def test_draws_follow_the_probabilities_and_differ_between_batches():
     log, policy = as_log(batch_trial()[["arm", "y", "p"]]), bi.make_policy("random")
     first, second = (bi.assign(log.head(n), size=600, seed=1, policy=policy) for n in (100, 200))

@@ -15,7 +15,7 @@ from banditinf import checks
 from banditinf.catalog import Catalog
 from banditinf.cli import analyze_flags, analyze_settings, design_flags, first_step, table_flags
 from banditinf.cli.analyze_formats import FORMATS
-from banditinf.cli.terminal import warn
+from banditinf.cli.terminal import warn_once, warnings_last
 from banditinf.errors import BanditWarning, SettingError, SingularMatrixError
 from banditinf.inference.diagnostics.weights import inverse_propensity_over_time
 from banditinf.inference.estimate import fit_request
@@ -45,13 +45,12 @@ def main(args: argparse.Namespace) -> int:
     _refuse_report_path(args.report, Path(args.file))
     _settle_best(args)
     catalog, settings = analyze_settings.read(args)
-    log = _read_log(args, catalog)
-    findings = _analyze(args, log, analyze_flags.request(args, log, catalog, settings))
-    try:
-        print(FORMATS[args.format](findings), flush=True)
-    finally:  # Last, where they are seen, and even if the output goes to `head`.
+    with warnings_last():  # Where they are seen, and even if the output goes to `head`.
+        log = _read_log(args, catalog)
+        findings = _analyze(args, log, analyze_flags.request(args, log, catalog, settings))
         for _, sentence in findings.warnings:
-            warn(sentence)
+            warn_once(sentence)
+        print(FORMATS[args.format](findings), flush=True)
     if args.report:
         from banditinf.reports.analysis import write_analysis  # Loads matplotlib.
 

@@ -26,6 +26,17 @@ def warn_once(message: str) -> None:
     warnings.warn(message, BanditWarning, stacklevel=2)
 
 
+@contextmanager
+def warnings_last() -> Iterator[None]:
+    """Hold warnings back until the results are printed, or fail to be, and then give each once."""
+    with warnings.catch_warnings(record=True) as held:
+        try:
+            yield
+        finally:
+            for message in dict.fromkeys(str(each.message) for each in held):
+                warn(message)
+
+
 def complain(message: str) -> None:
     print(f"error: {_safe(message)}", file=sys.stderr)
 

@@ -85,9 +85,12 @@ def _combine(which: Counts, below: Matrix, hazards: Matrix, weights: Vector, out
 
 def _one_by_one(successes: Counts, trials: Counts, threads: int) -> Matrix:
     logs = np.empty(trials.shape)
-    parts = (np.array_split(each, threads) for each in (successes * 1.0, trials * 1.0, logs))
+    integrate, arrays = single_kernel(_integrate_rows), (successes * 1.0, trials * 1.0, logs)
+    if threads == 1:
+        integrate(*arrays)
+        return logs
     with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(single_kernel(_integrate_rows), *parts))
+        list(pool.map(integrate, *(np.array_split(each, threads) for each in arrays)))
     return logs
 
 

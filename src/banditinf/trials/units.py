@@ -106,7 +106,15 @@ def _joined(log: BanditLog, new: Column, roles: Roles) -> Values:
         return np.concatenate([values, _numbers(new)])
     parts = [values, _complete(new, labels(new))]
     text = np.concatenate([np.array(part.names, object)[part.codes] for part in parts])
-    return labels(Column(new.name, pd.Series(text)))
+    joined = labels(Column(new.name, pd.Series(text)))
+    if joined.names[0] not in values.names and roles.intercept:
+        message = (
+            f"The new level {joined.names[0]!r} of {new.name!r} sorts first, so it becomes the "
+            "one that the intercept stands for. An audit would then not match the earlier "
+            "batches. To avoid that, give it a name that sorts later."
+        )
+        warnings.warn(message, BanditWarning, stacklevel=2)
+    return joined
 
 
 def _numbers(column: Column) -> Vector:
@@ -172,8 +180,8 @@ def _in_columns_of(frame: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     shared = [name for name in dict.fromkeys(frame.columns) if str(name).strip()]
     if blank := [name for name in shared if name not in rows.columns]:
         message = (
-            f"The log's {listing(blank)} stay blank in the new rows. If one of them numbers the "
-            "batches, name it in --batch."
+            f"The log's {listing(blank)} stay blank in the new rows. If one of them holds the "
+            "batch or the propensity, name it in --batch or --propensity."
         )
         warnings.warn(message, BanditWarning, stacklevel=4)
     rows = rows.assign(**dict.fromkeys(map(str, blank), np.nan))
