@@ -92,3 +92,13 @@ def test_a_bad_split_is_refused_before_any_job(cli, overrides, message):
     cli(f"run {SMALL} out=r")
     assert message in cli(f"estimate r {overrides}", code=2).err
     assert {path.name for path in Path("r").iterdir()} == {"logs", "run.json"}
+
+
+@pytest.mark.parametrize("split", ["", "shards=2"])
+def test_results_too_large_to_hold_are_still_whole(cli, monkeypatch, split):
+    for out in ("split", "whole"):
+        cli(f"run {SMALL} out={out}")
+    cli("estimate whole")
+    monkeypatch.setattr("banditinf.studies.coverage.progress._MOST_UNSAVED_ROWS", 7)
+    cli(f"estimate split {split}")
+    assert_same_results("split", "whole")

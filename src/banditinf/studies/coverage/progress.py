@@ -14,7 +14,7 @@ from banditinf.studies.analysis.results import LEVELS, ReplicationResults
 from banditinf.studies.runs.stored import StoredRun
 from banditinf.studies.workers.pool import Workers
 
-# A kill loses a tenth of the time spent, kept within these seconds. Quick work is never saved.
+# A kill loses a tenth of the time spent, kept within these seconds.
 _SHORTEST, _LONGEST = 1.0, 60.0
 _MOST_UNSAVED_ROWS = 200_000
 
@@ -47,7 +47,7 @@ def advance(
         if not (new := np.flatnonzero(~held).tolist()):
             continue
         analyses = [pending[position].bound for position in new]
-        saver = _Saver([pending[position].parts for position in new], stretch.start)
+        saver = _Saver([pending[position].parts for position in new], stretch, bool(receivers))
         task, title = partial(run.analyze, analyses), f"estimating {run.folder.path.name}"
         try:
             for results in workers.map(task, stretch, title, run.evaluator(analyses).needs_gil):
@@ -78,8 +78,9 @@ def _stretches(
 class _Saver:
     """Holds the newest results of some analyses, and now and then writes a part for each."""
 
-    def __init__(self, parts: Sequence[Parts], start: int) -> None:
-        self.parts, self.start = parts, start
+    def __init__(self, parts: Sequence[Parts], stretch: range, is_optional: bool) -> None:
+        self.parts, self.stretch, self.is_optional = parts, stretch, is_optional
+        self.start = self.stop = stretch.start  # Of the unsaved replications.
         self.unsaved: list[list[ReplicationResults]] = []
         self.rows = 0
         self.began = self.saved_at = time.monotonic()
@@ -87,17 +88,22 @@ class _Saver:
     def add(self, results: list[ReplicationResults]) -> None:
         self.unsaved.append(results)
         self.rows += sum(own.estimates.size for own in results)
+        self.stop += len(results[0].estimates)
         now = time.monotonic()
-        patience = min(max((now - self.began) / 10, _SHORTEST), _LONGEST)
-        if now - self.saved_at > patience or self.rows > _MOST_UNSAVED_ROWS:
+        if now - self.saved_at > min(max((now - self.began) / 10, _SHORTEST), _LONGEST):
+            self.save()
+        elif self.rows > _MOST_UNSAVED_ROWS:
+            expected = (now - self.began) * len(self.stretch) / (self.stop - self.stretch.start)
+            if self.is_optional and expected < 2 * _SHORTEST:  # Not worth saving.
+                self.unsaved = []
             self.save()
 
     def save(self) -> None:
         unsaved, self.unsaved, self.rows = self.unsaved, [], 0
         stretch = range(self.start, self.start + sum(len(r[0].estimates) for r in unsaved))
+        self.start, self.saved_at = self.stop, time.monotonic()
         for parts, results in zip(self.parts, zip(*unsaved, strict=True), strict=False):
             parts.write(stretch, _as_columns(ReplicationResults.join(results)))
-        self.start, self.saved_at = stretch.stop, time.monotonic()
 
 
 def _as_columns(results: ReplicationResults) -> Columns:
