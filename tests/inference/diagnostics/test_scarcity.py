@@ -46,6 +46,12 @@ def test_adjusted_is_advised_for_rare_clicks_but_not_rare_amounts_or_twice(warne
     assert "adjusted" not in amounts["few_events"]
 
 
+def test_one_large_amount_outweighs_many_events(warned):
+    frame = with_events(100)
+    frame.loc[1, "y"] = 101
+    assert f"count as {200**2 / (101**2 + 99):.2g} after" in warned(frame)["few_events"]
+
+
 def test_a_policys_value_is_judged_by_the_rows_that_it_uses(warned):
     assert warned(with_events(0), target=bi.PolicyValue("arm:0")) == {}
     assert "target policy" in warned(with_events(5), target=bi.PolicyValue("arm:1"))["few_events"]

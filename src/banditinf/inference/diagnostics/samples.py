@@ -59,18 +59,21 @@ class Sample:
         return int(np.count_nonzero(self.rewards != self.usual_reward))
 
     @cached_property
+    def evenness(self) -> float:
+        """What an event counts for: 1 if all have the same amount, and less if a few are large."""
+        if self.usual_reward is None or not self.events:
+            return 1.0
+        amounts = np.abs(self.rewards - self.usual_reward)
+        return float(amounts.sum() ** 2 / (amounts @ amounts) / self.events)
+
+    @cached_property
     def effective_events(self) -> float:
-        """The effective sample size times the share of events, less for unequal amounts."""
+        """The effective sample size times the share of events, and their evenness."""
         if self.usual_reward is None:
             return self.effective_size
-        if not self.events:
-            return 0.0
-        is_event = self.rewards != self.usual_reward
         # The weighted share is the smaller just when the heavy rows have seen no event.
-        share = min(self.weights @ is_event / self.total_weight, self.events / len(self))
-        amounts = np.abs(self.rewards[is_event] - self.usual_reward)
-        evenness = amounts.mean() ** 2 / np.mean(amounts**2)
-        return float(self.effective_size * share * evenness)
+        weighted = float(self.weights @ (self.rewards != self.usual_reward)) / self.total_weight
+        return self.effective_size * min(weighted, self.events / len(self)) * self.evenness
 
 
 def probe(rows: int, most: int) -> Indices:

@@ -133,7 +133,8 @@ def _is_thin(sample: Sample) -> bool:
 
 
 def _has_few_events(sample: Sample) -> bool:
-    return sample.events < RARE * len(sample) and sample.effective_events < FEW_EVENTS
+    is_rare = sample.events * sample.evenness < RARE * len(sample)
+    return is_rare and sample.effective_events < FEW_EVENTS
 
 
 def _is_constant(arm: Sample) -> bool:
