@@ -26,7 +26,9 @@ from banditinf.studies.workers.pool import Workers
 
 REPLICATIONS = 4000
 _SCOUTS = 200  # Replications of the first, rough search.
-_PER_DOUBLING = 6  # Horizons in a grid, which spans five doublings.
+# The horizons to score, as shares of the longest. The goal is usually met in the last two
+# doublings, so those get six horizons each, and the three before them only two.
+_GRID = 2.0 ** np.r_[np.arange(-10, -4) / 2, np.arange(-12, 1) / 6]
 _TOLERANCE = 0.01  # How far coverage or the type I error may be off, beyond Monte Carlo error.
 
 
@@ -165,8 +167,7 @@ class Planner:
         """Simulate up to `end`, and again `factor` times as far until the goal is met."""
         while True:
             end = min(end, self.goal.max_horizon)
-            steps = 2.0 ** -(np.arange(5 * _PER_DOUBLING)[::-1] / _PER_DOUBLING)
-            rounds = np.unique(np.maximum(SHORTEST, np.round(end * steps))).astype(int)
+            rounds = np.unique(np.maximum(SHORTEST, np.round(end * _GRID))).astype(int)
             trials = self._simulate(self.environment, self.truth, rounds, replications, workers)
             if trials.horizon(self.goal) is not None or end == self.goal.max_horizon:
                 return trials
