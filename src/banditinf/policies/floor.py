@@ -20,9 +20,9 @@ def apply_floor(p: Vector, floor: float) -> None:
     while True:  # Raising ν can push more arms onto the floor; this ends within K passes.
         free, mass = 0, 0.0
         for arm in range(arms):
-            if p[arm] - shift > floor:
-                free += 1
-                mass += p[arm]
+            is_free = p[arm] - shift > floor  # No branch: the processor could not predict it.
+            free += is_free
+            mass += is_free * p[arm]
         if free == 0 or free >= free_before:
             break
         shift, free_before = (mass + (arms - free) * floor - 1.0) / free, free

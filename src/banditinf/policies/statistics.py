@@ -51,7 +51,15 @@ def predict(coefficients: Matrix, arm: int, x: Vector) -> float:
 
 @compiled
 def predict_all(coefficients: Matrix, x: Vector, out: Vector) -> None:
-    for arm in range(len(out)):
+    """b'x for every arm. Four sums at a time keep the processor busy while each addition waits."""
+    fours = len(out) - len(out) % 4
+    for arm in range(0, fours, 4):
+        a = b = c = d = 0.0
+        for i in range(len(x)):
+            a, b = a + coefficients[arm, i] * x[i], b + coefficients[arm + 1, i] * x[i]
+            c, d = c + coefficients[arm + 2, i] * x[i], d + coefficients[arm + 3, i] * x[i]
+        out[arm], out[arm + 1], out[arm + 2], out[arm + 3] = a, b, c, d
+    for arm in range(fours, len(out)):
         out[arm] = predict(coefficients, arm, x)
 
 

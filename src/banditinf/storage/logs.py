@@ -17,7 +17,7 @@ from banditinf.storage.templates import Template
 
 Columns = dict[str, Vector | Indices]
 
-_LARGEST_TEMPLATE = 16_000_000  # Bytes. A template needs the whole file in memory.
+_LARGEST_TEMPLATE = 16_000_000  # Bytes. Making a template takes several copies of the file.
 
 
 class DamagedLogError(Exception):
@@ -32,7 +32,8 @@ def write_log(path: Path, log: BanditLog, owner: str) -> None:
     template = _template(*shape, sizes) if sum(sizes) < _LARGEST_TEMPLATE else None
     with replacing(path) as temporary:
         if template:
-            temporary.write_bytes(template.fill(parts))
+            with temporary.open("wb") as file:
+                file.writelines(template.fill(parts))
         else:
             with pa.OSFile(str(temporary), "wb") as file:
                 _write_parquet(file, _schema(*shape), parts)

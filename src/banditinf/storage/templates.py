@@ -4,7 +4,7 @@ Parquet's writer takes longer over a log than simulating it does. Yet the uncomp
 run differ only where the values themselves lie, so the writer is needed only to make the template.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,11 +42,11 @@ class Template(NamedTuple):
                 part, done = part + 1, 0
         around = map(slice, [0, *edges[1::2]], [*edges[::2], None])
         template = cls([empty[span] for span in around], blanks)
-        return template if part == len(sizes) and template.fill(parts) == marked else None
+        return template if part == len(sizes) and b"".join(template.fill(parts)) == marked else None
 
-    def fill(self, parts: Sequence[memoryview]) -> bytes:
-        """The file that holds these parts, each a view of plain bytes."""
-        pieces: list[bytes | memoryview] = [self.fixed[0]]
+    def fill(self, parts: Sequence[memoryview]) -> Iterator[bytes | memoryview]:
+        """The pieces of the file that holds these parts, each a view of plain bytes."""
+        yield self.fixed[0]
         for (part, span), fixed in zip(self.blanks, self.fixed[1:], strict=True):
-            pieces += parts[part][span], fixed
-        return b"".join(pieces)
+            yield parts[part][span]
+            yield fixed

@@ -77,40 +77,46 @@ def _roots(own: Matrix, counts: Indices, error: Matrix) -> tuple[Matrix, Tensor]
     """θ and B⁻¹ at each checkpoint. θ is NaN unless B is comfortably positive definite."""
     size, done = len(error), 0
     thetas, inverses = np.empty((len(counts), size)), np.empty((len(counts), size, size))
-    gram, system = np.zeros((size + 4, size + 4)), np.empty((size, 2 * size + 1))
+    # A width that is a multiple of 8 leaves the vectorized loops no remainder.
+    gram, system = np.zeros((size + 4, size + 4)), np.zeros((size, size + 8 - size % 8))
     for c in range(len(counts)):
         for start in range(done, counts[c], _BLOCK):
             _add_gram(own, start, min(start + _BLOCK, counts[c]), gram)
         done = counts[c]
-        for j in range(size):  # B, Σ w z y and I, side by side.
+        for j in range(size):  # B and Σ w z y, side by side.
             for k in range(size):
                 system[j, k] = gram[max(j, k), min(j, k)] - gram[size + 1, size + 1] * error[j, k]
-                system[j, size + 1 + k] = j == k
             system[j, size] = gram[size, j]
         sound = done > size and _eliminate(system)
         for j in range(size):
             thetas[c, j] = system[j, size] if sound else np.nan
             for k in range(size):
-                inverses[c, j, k] = system[j, size + 1 + k]
+                inverses[c, j, k] = system[j, k]
     return thetas, inverses
 
 
 @compiled
 def _eliminate(system: Matrix) -> bool:
-    """Gauss-Jordan elimination in place. False if a pivot is negative or has lost most digits."""
-    diagonal = np.empty(len(system))
+    """Turn (B, b) into (B⁻¹, B⁻¹b), by Gauss-Jordan elimination in place.
+
+    False if a pivot is negative or has lost most digits.
+    """
+    diagonal, row = np.empty(len(system)), np.empty(system.shape[1])
     for j in range(len(system)):
         diagonal[j] = abs(system[j, j])
     for j in range(len(system)):
         pivot = system[j, j]
         if not pivot > LEAST_PIVOT * diagonal[j]:
             return False
-        for k in range(system.shape[1]):
-            system[j, k] /= pivot
+        system[j, j] = 1.0
+        for k in range(len(row)):
+            row[k] = system[j, k] / pivot
         for i in range(len(system)):
             factor = system[i, j]
-            for k in range(system.shape[1] if i != j else 0):
-                system[i, k] -= factor * system[j, k]
+            for k in range(len(row)):
+                system[i, k] = (0.0 if k == j else system[i, k]) - factor * row[k]
+        for k in range(len(row)):
+            system[j, k] = row[k]
     return True
 
 
@@ -159,8 +165,10 @@ def _variance(row: Vector, meat: Matrix) -> float:
     total = uncancelled = 0.0
     for j in range(len(row)):
         uncancelled += row[j] * row[j] * meat[j, j]
+        inner = 0.0
         for k in range(j):
-            total += 2.0 * row[j] * row[k] * meat[j, k]
+            inner += row[k] * meat[j, k]
+        total += 2.0 * row[j] * inner
     total += uncancelled
     return total if total >= 1e-5 * uncancelled else np.nan
 
