@@ -80,7 +80,7 @@ class Catalog:
         """Make the option that `settings` names. It gets those of `offered` that it asks for."""
         name = settings.get("name")
         factory = self.factory(group, name)
-        parameters = inspect.signature(factory).parameters
+        parameters = signature(factory).parameters
         arguments = {key: value for key, value in settings.items() if key not in _NOT_SETTINGS}
         if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
             for key in sorted(arguments.keys() - parameters.keys()):
@@ -89,7 +89,7 @@ class Catalog:
                 )
         arguments = {key: value for key, value in offered.items() if key in parameters} | arguments
         try:
-            inspect.signature(factory).bind(**arguments)
+            signature(factory).bind(**arguments)
         except TypeError as error:
             raise SettingError(f"{group}={name} is {error}. Add it to its YAML file.") from None
         built = factory(**arguments)
@@ -114,7 +114,7 @@ class Catalog:
         """The class or function that the option's `_target_` names."""
         path = self._content(group, name).get("_target_")
         try:
-            return pkgutil.resolve_name(str(path))
+            return (_resolve_built_in if _is_ours(path) else pkgutil.resolve_name)(str(path))
         except (ImportError, AttributeError, ValueError) as error:
             raise SettingError(
                 f"{self.file(group, name)} has the _target_ {path!r}, which cannot be imported "
@@ -210,3 +210,16 @@ def _read_built_in(path: Path) -> dict[str, Any] | None:
     """The file's content, or None if it needs Hydra."""
     content = yaml.safe_load(path.read_text(encoding="utf-8"))
     return None if "defaults" in content else dict(content)
+
+
+def signature(factory: Any) -> inspect.Signature:
+    """`inspect.signature`, remembered for built-in options: it can take longer than a small fit."""
+    ours = isinstance(factory, type) and _is_ours(factory.__module__)
+    return _built_in_signature(factory) if ours else inspect.signature(factory)
+
+
+def _is_ours(dotted_name: object) -> bool:
+    return str(dotted_name).startswith("banditinf.")
+
+
+_built_in_signature, _resolve_built_in = cache(inspect.signature), cache(pkgutil.resolve_name)

@@ -98,7 +98,9 @@ class Estimator(ABC):
         All the estimators of a study are asked before any of these functions is called, so that
         they can share one replay of the policy.
         """
-        return [partial(self.fit, head, target) for head in work.read_only_heads]
+        is_built_in = type(self).__module__.startswith("banditinf.")  # These change no log.
+        heads = work.heads if is_built_in else work.read_only_heads
+        return [partial(self.fit, head, target) for head in heads]
 
     def kernel(self, target: Target, terms: tuple[str, ...]) -> Kernel | None:
         """A compiled shortcut to the sandwich intervals at all checkpoints, if there is one."""

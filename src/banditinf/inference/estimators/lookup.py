@@ -1,11 +1,10 @@
 """Estimators by name, from conf/estimator/ or from a user's own folder."""
 
 import dataclasses
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from banditinf.catalog import Catalog
+from banditinf.catalog import Catalog, signature
 from banditinf.errors import SettingError
 from banditinf.inference.estimators.base import Estimator
 
@@ -51,7 +50,7 @@ def default_model(name: str) -> str:
 
 def _taken(factory: Any, name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in options.items() if value is not None}
-    known = inspect.signature(factory).parameters
+    known = signature(factory).parameters
     for key, value in given.items():
         if key not in known and value != _UNSET.get(key):
             lack = _LACKS.get(key, f"has no setting {key}")
@@ -62,4 +61,4 @@ def _taken(factory: Any, name: str, options: Mapping[str, Any]) -> dict[str, Any
 
 
 def _those_with(key: str) -> str:
-    return built_in_with(lambda kind: key in inspect.signature(kind).parameters)
+    return built_in_with(lambda kind: key in signature(kind).parameters)

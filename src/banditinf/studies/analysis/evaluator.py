@@ -11,7 +11,7 @@ from banditinf.inference.distributions import Intervals
 from banditinf.inference.estimators.kernels import KernelFits
 from banditinf.inference.estimators.validation import EstimatorFaultError
 from banditinf.inference.intervals.base import Solution
-from banditinf.inference.request import solve
+from banditinf.inference.request import Request, solve
 from banditinf.log import BanditLog
 from banditinf.simulation.loops import runs_compiled
 from banditinf.simulation.simulator import Simulator, generator
@@ -46,11 +46,13 @@ class Evaluator:
         ]
         compiled = [(a, a.kernel, results, list[KernelFits]()) for a, results in pairs if a.kernel]
         general = [(bound, results) for bound, results in pairs if not bound.kernel]
+        plain = [bound for bound, _ in general]
+        requests = _sharing_targets(plain)
         for row, (replication, log) in enumerate(zip(replications, logs, strict=True)):
             for bound, kernel, _, fits in compiled:
                 meat = self._simulated_meat(bound, log, replication)
                 fits.append(kernel(log, self.checkpoints, meat.covariance if meat else None))
-            solved = self._solve([bound for bound, _ in general], log, replication)
+            solved = self._solve(plain, requests, log, replication)
             for (_, results), solutions in zip(general, solved, strict=True):
                 results.record(row, solutions, self.levels)
         for bound, _, results, fits in compiled:
@@ -94,15 +96,16 @@ class Evaluator:
                 results.mark((row, column), problems, rows)
 
     def _solve(
-        self, analyses: Sequence[BoundAnalysis], log: BanditLog, replication: int
+        self,
+        analyses: Sequence[BoundAnalysis],
+        requests: Sequence[Request],
+        log: BanditLog,
+        replication: int,
     ) -> Iterable[list[Solution]]:
         if not analyses:
             return
         log, simulator = log.head(self.checkpoints[-1]), self.simulator
         log = simulator.with_history(log) if simulator else log
-        # Equal targets become one object, so that estimators can share their work on it.
-        targets = {str(a.analysis.target): a.request.target for a in analyses}
-        requests = [replace(a.request, target=targets[str(a.analysis.target)]) for a in analyses]
         for request in requests:
             request.check(log)
         try:
@@ -115,3 +118,9 @@ class Evaluator:
                     yield solutions
         except EstimatorFaultError as fault:
             raise EstimatorFaultError(f"in replication {replication}, {fault}") from fault.__cause__
+
+
+def _sharing_targets(analyses: Sequence[BoundAnalysis]) -> list[Request]:
+    """Their requests, with equal targets made one object, so that estimators share work on it."""
+    targets = {str(a.analysis.target): a.request.target for a in analyses}
+    return [replace(a.request, target=targets[str(a.analysis.target)]) for a in analyses]

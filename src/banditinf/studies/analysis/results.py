@@ -40,10 +40,15 @@ class ReplicationResults(NamedTuple):
         return (self.lows <= truth) & (truth <= self.highs)
 
     def store(self, where: Any, intervals: Intervals, levels: Sequence[float]) -> None:
-        """`where` picks replications and checkpoints: any index of the first two axes."""
+        """`where` picks replications and checkpoints, by whole numbers or slices."""
         self.estimates[where] = intervals.estimates
         self.std_errors[where] = intervals.std_errors
         self.df[where] = intervals.df
+        if type(intervals) is Intervals:  # Plain normal intervals take all levels at once.
+            column: Any = np.reshape(levels, (-1,) + (1,) * intervals.estimates.ndim)
+            every_level = (slice(None), *np.index_exp[where])
+            self.lows[every_level], self.highs[every_level] = intervals.bounds(column)
+            return
         for low, high, level in zip(self.lows, self.highs, levels, strict=True):
             low[where], high[where] = intervals.bounds(level)
 
@@ -54,7 +59,7 @@ class ReplicationResults(NamedTuple):
             distribution.intervals(own @ estimates.values, own)
             for (estimates, distribution), own in zip(solutions, rows, strict=True)
         ]
-        if all(type(intervals) is Intervals for intervals in found):  # Quicker all at once.
+        if len(found) > 1 and all(type(each) is Intervals for each in found):  # Quicker at once.
             together = np.array([(each.estimates, each.std_errors) for each in found])
             self.store(row, Intervals(together[:, 0], together[:, 1]), levels)
         else:
