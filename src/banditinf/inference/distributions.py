@@ -126,9 +126,11 @@ class Student(Normal):
         return StudentIntervals(estimates, std_errors, self.degrees)
 
     def joint_reference(self, combinations: Combinations, rank: int) -> JointReference:
-        return JointReference.hotelling(self.covariance(combinations), rank, self.degrees)
+        # `degrees` has already lost one for each parameter, so F keeps it as its denominator.
+        degrees = self.degrees + rank - 1
+        return JointReference.hotelling(self.covariance(combinations), rank, degrees)
 
 
 def t_quantile(z: float | Vector, df: float | Vector) -> Vector:
     """The quantile of Student's t that has the same tail as the normal quantile `z` ≥ 0."""
-    return np.asarray(np.abs(stdtrit(df, ndtr(-z))))
+    return np.where(np.isinf(df), z, np.abs(stdtrit(df, ndtr(-z))))

@@ -1,8 +1,11 @@
 """Corrections for clusters: one that is far larger than the rest, and few for a joint test."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from banditinf.arrays import Indices, Mask, Vector
+from banditinf.inference.intervals.residuals import MAX_LEVERAGE
 from banditinf.inference.linalg import Combinations, dense, whitening
 
 LARGE_SHARE, LARGE_RATIO = 0.1, 3
@@ -47,9 +50,11 @@ def wishart_df(loadings: Combinations, clusters: Indices, rank: int) -> float:
     if standardize is None:
         return 0.0
     by_cluster, ends = loadings.T.tocsr()[np.argsort(clusters)], np.bincount(clusters).cumsum()
-    total, used = 0.0, 0
-    for start, end in zip([0, *ends], ends, strict=False):
+    variance = 0.0
+    for start, end in pairwise([0, *ends]):
         own = by_cluster[start:end] @ standardize.T
         share = own.T @ own if len(own) > rank else own @ own.T  # The same trace and norm.
-        total, used = total + share.trace() ** 2 + (share**2).sum(), used + share.any()
-    return float(min(rank * (rank + 1) / total, used - 1))
+        size, square = share.trace(), (share**2).sum()
+        # Dividing by 1 − leverage turns G equal clusters into G − 1 degrees of freedom.
+        variance += (size**2 + square) / (1 - min(square / (size or 1), MAX_LEVERAGE))
+    return rank * (rank + 1) / variance
