@@ -9,7 +9,7 @@ event, of a category with one row, and of a cluster that dwarfs the rest. The mo
 `sparse_cells` and `clusters` each put a floor under one of these. docs/methods.md has the formulas.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,10 +26,10 @@ from banditinf.inference.estimates import LabelledEstimates
 from banditinf.inference.intervals import clusters, sparse_cells
 from banditinf.inference.intervals.base import Interval, Solution
 from banditinf.inference.intervals.loadings import combine, reward_loadings
-from banditinf.inference.intervals.rates import Rates, WilsonParts, limits_of, two_values
+from banditinf.inference.intervals.rates import Rates, WilsonParts, two_values
 from banditinf.inference.intervals.residuals import Residuals, Shapes
 from banditinf.inference.linalg import Combinations, block_diagonal
-from banditinf.inference.targets import Logistic, Poisson, Target
+from banditinf.inference.targets import Target
 from banditinf.log import BanditLog
 
 MANY_DF = 1000
@@ -60,8 +60,8 @@ class AdjustedIntervals(Intervals):
     shapes: Shapes
     least_errors: Vector
     """For the normal interval: the paper's standard errors, or those with a floor."""
-    wilson: WilsonParts | None
-    ends: tuple[Vector | float, Vector | float]
+    wilson: WilsonParts | None = None
+    ends: tuple[Vector | float, Vector | float] = (-np.inf, np.inf)
 
     @property
     def df(self) -> Vector:
@@ -113,13 +113,12 @@ class AdjustedDistribution(SamplingDistribution):
             influences = self._residuals.row_influences(combinations)
             missing = [clusters.missing_variance(own, codes) for own in influences]
             least = np.maximum(least, variances + missing)
-        wilson = None
-        if self._rates is not None:
-            wilson = self._rates.parts(combinations, shapes.variances, shapes.df)
-        ends = self._limits(estimates, combinations)
-        return AdjustedIntervals(
-            estimates, np.sqrt(variances), shapes, np.sqrt(least), wilson, ends
-        )
+        intervals = AdjustedIntervals(estimates, np.sqrt(variances), shapes, np.sqrt(least))
+        if self._rates is None:
+            return intervals
+        wilson = self._rates.parts(combinations, shapes.variances, shapes.df)
+        ends = self._rates.limits(estimates, combinations, self.solved)
+        return replace(intervals, wilson=wilson, ends=ends)
 
     def joint_reference(self, combinations: Combinations, rank: int) -> JointReference:
         covariance, shapes = self.covariance(combinations), self._residuals.shapes(combinations)
@@ -135,17 +134,6 @@ class AdjustedDistribution(SamplingDistribution):
             degrees = clusters.wishart_df(loadings, self.log.clusters, rank)
         return JointReference.hotelling(covariance, rank, degrees)
 
-    def _limits(
-        self, estimates: Vector, combinations: Combinations
-    ) -> tuple[Vector | float, Vector | float]:
-        if (
-            self._rates is None
-            or self._rates.on_link_scale
-            or not self.target.gives_means(self.log)
-        ):
-            return -np.inf, np.inf
-        return limits_of(estimates, combinations, self.solved, self._rates.values)
-
     @cached_property
     def _residuals(self) -> Residuals:
         return Residuals(self.solved, self.log)
@@ -158,8 +146,7 @@ class AdjustedDistribution(SamplingDistribution):
     def _rates(self) -> Rates | None:
         if self.reward_values is None or self._loadings is None:
             return None
-        on_link_scale = isinstance(self.target, Logistic | Poisson)
-        return Rates(self.reward_values, self.log, self._loadings, on_link_scale)
+        return Rates(self.reward_values, self.log, self._loadings, self.target)
 
     @cached_property
     def _sparse_floor(self) -> Normal | None:

@@ -16,10 +16,16 @@ from banditinf.inference.distributions import t_quantile
 from banditinf.inference.estimates import LabelledEstimates
 from banditinf.inference.intervals.loadings import combine
 from banditinf.inference.linalg import Combinations, dense, whitening
+from banditinf.inference.targets import Logistic, Poisson, Target
 from banditinf.log import BanditLog
 
 UNSEEN_EVENTS = 3
 """The rule of three: rows that show no event may well have been expected to hold this many."""
+RARE = 0.2
+"""A regression's coefficients get Wilson's interval only if an outcome has less than this share.
+
+Otherwise no residual is near 0, and pooling rows whose rates differ would only cost width.
+"""
 
 
 def two_values(log: BanditLog, declared: tuple[float, float] | None) -> tuple[float, float] | None:
@@ -30,24 +36,6 @@ def two_values(log: BanditLog, declared: tuple[float, float] | None) -> tuple[fl
         return ends if low in ends else None
     repeated = len(log) > 2 and ((log.rewards == low) | (log.rewards == high)).all()
     return (low, high) if repeated else None
-
-
-def limits_of(
-    estimates: Vector,
-    combinations: Combinations,
-    rates: LabelledEstimates,
-    values: tuple[float, float],
-) -> tuple[Vector, Vector]:
-    """The least and the most that combinations of `rates` can be, if each lies within `values`."""
-    # Each rate sums parameters of its own, so this recovers the weight that it was given.
-    sums = rates.quantities.combinations
-    weights = dense(combinations @ sums.T) / sums.sum(axis=1)
-    ends = np.sort([weights * value for value in values], axis=0).sum(axis=2)
-    # The delta method's combinations are only tangents, whose limits are not the function's.
-    linear = np.isclose(
-        estimates, combinations @ rates.values, rtol=1e-9, atol=1e-12 * np.ptp(ends, axis=0)
-    )
-    return np.where(linear, ends[0], -np.inf), np.where(linear, ends[1], np.inf)
 
 
 class WilsonParts(NamedTuple):
@@ -83,8 +71,12 @@ class Rates:
     values: tuple[float, float]
     log: BanditLog
     loadings: Combinations
-    on_link_scale: bool
-    """Whether the parameters are on a log or logit scale, which already removes the skew."""
+    target: Target
+
+    @property
+    def on_link_scale(self) -> bool:
+        """Whether the parameters are on a log or logit scale, which already removes the skew."""
+        return isinstance(self.target, Logistic | Poisson)
 
     def parts(self, combinations: Combinations, variances: Vector, df: Vector) -> WilsonParts:
         """`variances` and `df` are those that the residuals of each combination show."""
@@ -99,7 +91,25 @@ class Rates:
         # Wilson's interval needs no t, unless a design effect had to be estimated for it.
         df = np.where((variances > 0) & (self.log.clusters is not None), df, np.inf)
         other = np.maximum(variances - explained, 0)
+        if not self.target.gives_means(self.log):
+            higher = weights[0] * rates[0] + weights[1] * (1 - rates[1])
+            rare = np.minimum(higher, weights.sum(axis=0) - higher) < RARE * weights.sum(axis=0)
+            weights, other = weights * rare, other * rare
         return WilsonParts(weights, rates, sizes, other, df, self.on_link_scale)
+
+    def limits(
+        self, estimates: Vector, combinations: Combinations, solved: LabelledEstimates
+    ) -> tuple[Vector | float, Vector | float]:
+        """The least and the most that each combination can be, if it combines mean rewards."""
+        if self.on_link_scale or not self.target.gives_means(self.log):
+            return -np.inf, np.inf
+        # Each mean sums parameters of its own, so this recovers the weight that it was given.
+        sums = solved.quantities.combinations
+        weights = dense(combinations @ sums.T) / sums.sum(axis=1)
+        low, high = np.sort([weights * value for value in self.values], axis=0).sum(axis=2)
+        # The delta method's combinations are only tangents, whose limits are not the function's.
+        linear = np.abs(estimates - combinations @ solved.values) <= 1e-9 * (high - low)
+        return np.where(linear, low, -np.inf), np.where(linear, high, np.inf)
 
     def floored(self, covariance: Matrix, combinations: Combinations, rank: int) -> Matrix:
         """`covariance`, raised in each direction towards what one common rate would give it.
