@@ -1,3 +1,4 @@
+import html
 import io
 from pathlib import Path
 
@@ -130,3 +131,22 @@ def test_a_shuffled_file_gives_what_the_simulated_log_does(cli, options, target,
     found = cli(f"analyze log.csv {columns} {options} {context} --format json").json
     expected = bi.estimate(log, target, **method).conf_int()
     assert_allclose(pd.DataFrame(found["estimates"])[["ci_low", "ci_high"]], expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("flag", ["--best", "--best lowest", "--best target=mean"])
+def test_best_is_the_same_in_python_the_json_the_text_and_the_page(cli, flag):
+    frame = trial(600, arms=3)
+    frame.to_csv("log.csv", index=False)
+    log = bi.BanditLog.from_frame(frame, action="arm", reward="y", propensity="p")
+    best = bi.estimate(log).best(0.9, lowest="lowest" in flag)
+    command = (
+        f"analyze log.csv --action arm --reward y --propensity p --level 0.9 --baseline 0 {flag}"
+    )
+    found = cli(f"{command} --format json").json["best"]
+    assert found.pop("contenders") == list(best.contenders)
+    assert found == pytest.approx({key: getattr(best, key) for key in found})
+    assert str(best) in cli(f"{command} --format csv").err
+    if "lowest" in flag:
+        assert str(best) in cli(f"{command} --report page.html").out
+        page = html.unescape(Path("page.html").read_text("utf-8"))
+        assert f"as best: {', '.join(map(repr, best.contenders))}." in page

@@ -13,7 +13,7 @@ from banditinf.reports.allocation import allocation_exhibits
 from banditinf.reports.findings import Findings
 from banditinf.reports.page import Exhibit, Section, write_page
 from banditinf.reports.style import add_legend, log_axis, looks, render, styled
-from banditinf.text import printable
+from banditinf.text import listing, printable
 
 _MOST_ARMS = 9
 
@@ -54,12 +54,13 @@ def write_analysis(path: Path, findings: Findings) -> None:
 
 
 def _leader(best: Best) -> Exhibit:
-    row = vars(best) | {"contenders": ", ".join(best.contenders)}
-    table = pd.DataFrame([row])
+    table = pd.DataFrame([vars(best)]).drop(columns="contenders")
+    contenders = listing(best.contenders, most=len(best.contenders))
     return Exhibit(
         "The leading arm",
         "Whichever arm leads was probably also lucky, so its usual estimate flatters it. This "
-        "estimate and interval allow for that. The contenders cannot be ruled out as best.",
+        "estimate and interval allow for that. The contenders, which cannot be ruled out as "
+        f"best: {printable(contenders)}.",
         table,
         rounded=TextTable.of_estimates(table.assign(std_error=float("nan"))),
     )

@@ -55,7 +55,10 @@ class Adjusted(Interval):
 
 @dataclass(frozen=True)
 class AdjustedIntervals(Intervals):
-    """On each side, the longest of the shifted t interval, a normal one, and Wilson's."""
+    """On each side, the longest of the shifted t interval, a normal one, and Wilson's.
+
+    A plain weighted rate, or a difference of two, takes Wilson's alone.
+    """
 
     shapes: Shapes
     least_errors: Vector
@@ -74,7 +77,9 @@ class AdjustedIntervals(Intervals):
     def reach(self, z: float | Vector, side: int | Indices) -> Vector:
         with np.errstate(invalid="ignore", over="ignore"):
             reach = np.fmax(self.shapes.reach(z, side), z * self.least_errors)
-            return reach if self.wilson is None else np.fmax(reach, self.wilson.reach(z, side))
+            if self.wilson is None:
+                return reach
+            return np.fmax(np.where(self.wilson.suffices, 0, reach), self.wilson.reach(z, side))
 
     def p_values(self, null: float | Vector = 0.0) -> Vector:
         """One minus the level at which the interval just reaches `null`, by bisection."""
@@ -116,8 +121,8 @@ class AdjustedDistribution(SamplingDistribution):
         intervals = AdjustedIntervals(estimates, np.sqrt(variances), shapes, np.sqrt(least))
         if self._rates is None:
             return intervals
-        wilson = self._rates.parts(combinations, shapes.variances, shapes.df)
-        ends = self._rates.limits(estimates, combinations, self.solved)
+        wilson = self._rates.parts(estimates, combinations, shapes)
+        ends = self._rates.limits(estimates, combinations)
         return replace(intervals, wilson=wilson, ends=ends)
 
     def joint_reference(self, combinations: Combinations, rank: int) -> JointReference:
@@ -146,7 +151,7 @@ class AdjustedDistribution(SamplingDistribution):
     def _rates(self) -> Rates | None:
         if self.reward_values is None or self._loadings is None:
             return None
-        return Rates(self.reward_values, self.log, self._loadings, self.target)
+        return Rates(self.reward_values, self.log, self._loadings, self.target, self.solved)
 
     @cached_property
     def _sparse_floor(self) -> Normal | None:

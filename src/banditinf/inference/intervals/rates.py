@@ -15,12 +15,14 @@ from banditinf.arrays import Indices, Mask, Matrix, Vector
 from banditinf.inference.distributions import t_quantile
 from banditinf.inference.estimates import LabelledEstimates
 from banditinf.inference.intervals.loadings import combine
+from banditinf.inference.intervals.residuals import Shapes
 from banditinf.inference.linalg import Combinations, dense, whitening
 from banditinf.inference.targets import Logistic, Poisson, Target
 from banditinf.log import BanditLog
 
 UNSEEN_EVENTS = 3
 """The rule of three: rows that show no event may well have been expected to hold this many."""
+FEW_EVENTS = 10
 RARE = 0.2
 """A regression's coefficients get Wilson's interval only if an outcome has less than this share.
 
@@ -49,19 +51,31 @@ class WilsonParts(NamedTuple):
     other_variance: Vector
     """What the two rates leave out, such as the randomness of unnormalized weights."""
     df: Vector
-    on_link_scale: bool
+    is_linear: Mask
+    """On another scale, such as the logarithm's, a rate's skew does not carry over."""
+    suffices: Mask
+    """Whether the quantity is just its two rates, of independent rows, and needs nothing else."""
 
     def reach(self, z: float | Vector, side: int | Indices) -> Vector:
         quantile = t_quantile(z, self.df)
-        k, rates = quantile**2 / self.sizes, self.rates
-        if self.on_link_scale:
-            each = np.sqrt(k * rates * (1 - rates))
-        else:
-            each = (side * k * (0.5 - rates) + np.sqrt(k * rates * (1 - rates) + k**2 / 4)) / (
-                1 + k
-            )
+        falling = np.where(np.less(side, 0), self.rates, 1 - self.rates)
+        each = np.where(
+            self.is_linear,
+            falling - _lower_limit(falling, self.sizes, quantile),
+            quantile * np.sqrt(falling * (1 - falling) / self.sizes),
+        )
         squares = ((self.weights * each) ** 2).sum(axis=0) + quantile**2 * self.other_variance
         return np.asarray(np.sqrt(squares))
+
+
+def _lower_limit(rates: Matrix, sizes: Matrix, quantile: Vector) -> Matrix:
+    """Wilson's, with a continuity correction that fades out by `FEW_EVENTS`.
+
+    Without one, a single event would exclude the true rate in up to 16% of logs.
+    """
+    correction = 0.5 * np.maximum(1 - rates * sizes / FEW_EVENTS, 0)
+    rates, k = np.maximum(rates - correction / sizes, 0), quantile**2 / sizes
+    return np.asarray((rates + k / 2 - np.sqrt(k * rates * (1 - rates) + k**2 / 4)) / (1 + k))
 
 
 @dataclass(frozen=True)
@@ -72,44 +86,32 @@ class Rates:
     log: BanditLog
     loadings: Combinations
     target: Target
+    solved: LabelledEstimates
 
-    @property
-    def on_link_scale(self) -> bool:
-        """Whether the parameters are on a log or logit scale, which already removes the skew."""
-        return isinstance(self.target, Logistic | Poisson)
-
-    def parts(self, combinations: Combinations, variances: Vector, df: Vector) -> WilsonParts:
-        """`variances` and `df` are those that the residuals of each combination show."""
-        found = [self._split(combinations[i : i + 1]) for i in range(len(variances))]
+    def parts(self, estimates: Vector, combinations: Combinations, shapes: Shapes) -> WilsonParts:
+        """The rates behind each combination, whose residuals gave `shapes`."""
+        found = [self._split(combinations[i : i + 1]) for i in range(len(estimates))]
         weights, rates, kish_sizes, seen, unseen = np.transpose(found)
         explained = seen.sum(axis=0)
         # Contexts, or clusters that both rates share, can cancel some of the variance.
-        seen *= np.minimum(1, variances / np.where(explained > 0, explained, np.inf))
+        seen *= np.minimum(1, shapes.variances / np.where(explained > 0, explained, np.inf))
         per_row = weights**2 * rates * (1 - rates)
         allowed = np.clip(per_row / kish_sizes, seen, seen + unseen)
         sizes = np.divide(per_row, allowed, out=kish_sizes, where=(per_row > 0) & (allowed > 0))
         # Wilson's interval needs no t, unless a design effect had to be estimated for it.
-        df = np.where((variances > 0) & (self.log.clusters is not None), df, np.inf)
-        other = np.maximum(variances - explained, 0)
-        if not self.target.gives_means(self.log):
-            higher = weights[0] * rates[0] + weights[1] * (1 - rates[1])
-            rare = np.minimum(higher, weights.sum(axis=0) - higher) < RARE * weights.sum(axis=0)
-            weights, other = weights * rare, other * rare
-        return WilsonParts(weights, rates, sizes, other, df, self.on_link_scale)
+        df = np.where((shapes.variances > 0) & (self.log.clusters is not None), shapes.df, np.inf)
+        other = np.maximum(shapes.variances - explained, 0)
+        wanted = self.target.gives_means(self.log) | _is_rare(weights, rates)
+        linear = self._is_linear(estimates, combinations)
+        suffices = linear & self._is_plain_rate(combinations, weights)
+        return WilsonParts(weights * wanted, rates, sizes, other * wanted, df, linear, suffices)
 
-    def limits(
-        self, estimates: Vector, combinations: Combinations, solved: LabelledEstimates
-    ) -> tuple[Vector | float, Vector | float]:
+    def limits(self, estimates: Vector, combinations: Combinations) -> tuple[Vector, Vector]:
         """The least and the most that each combination can be, if it combines mean rewards."""
-        if self.on_link_scale or not self.target.gives_means(self.log):
-            return -np.inf, np.inf
-        # Each mean sums parameters of its own, so this recovers the weight that it was given.
-        sums = solved.quantities.combinations
-        weights = dense(combinations @ sums.T) / sums.sum(axis=1)
+        bounded = self.target.gives_means(self.log) & self._is_linear(estimates, combinations)
+        weights = self._weights_on_means(combinations) if bounded.any() else np.zeros((1, 1))
         low, high = np.sort([weights * value for value in self.values], axis=0).sum(axis=2)
-        # The delta method's combinations are only tangents, whose limits are not the function's.
-        linear = np.abs(estimates - combinations @ solved.values) <= 1e-9 * (high - low)
-        return np.where(linear, low, -np.inf), np.where(linear, high, np.inf)
+        return np.where(bounded, low, -np.inf), np.where(bounded, high, np.inf)
 
     def floored(self, covariance: Matrix, combinations: Combinations, rank: int) -> Matrix:
         """`covariance`, raised in each direction towards what one common rate would give it.
@@ -131,6 +133,26 @@ class Rates:
     @property
     def _gap(self) -> float:
         return self.values[1] - self.values[0]
+
+    def _is_linear(self, estimates: Vector, combinations: Combinations) -> Mask:
+        """Which quantities are on the rewards' own scale: not a link's, nor the delta method's."""
+        if isinstance(self.target, Logistic | Poisson):
+            return np.zeros(len(estimates), bool)
+        rounding = 1e-9 * (abs(combinations) @ np.abs(self.solved.values))
+        return np.asarray(np.abs(estimates - combinations @ self.solved.values) <= rounding)
+
+    def _is_plain_rate(self, combinations: Combinations, weights: Matrix) -> Mask:
+        """Which quantities combine self-normalized means of independent rows."""
+        if self.log.clusters is not None or not self.target.gives_means(self.log):
+            return np.zeros(combinations.shape[0], bool)
+        # Only such a mean moves one for one with all the rewards.
+        total = self._weights_on_means(combinations).sum(axis=1) * self._gap
+        return np.asarray(np.abs(weights[0] - weights[1] - total) <= 1e-9 * weights.sum(axis=0))
+
+    def _weights_on_means(self, combinations: Combinations) -> Matrix:
+        """Each mean sums parameters of its own, so the weight that it was given can be read off."""
+        sums = self.solved.quantities.combinations
+        return np.asarray(dense(combinations @ sums.T) / sums.sum(axis=1))
 
     def _split(self, combination: Combinations) -> list[tuple[float, ...]]:
         own = combine(combination, self.loadings)
@@ -154,3 +176,9 @@ class Rates:
             errors = np.bincount(self.log.clusters[rows], errors)
         one_event = weight**2 * (squares @ squares) / squares.sum()  # In a typical heavy row.
         return weight, min(rate, 1), 1 / squares.sum(), errors @ errors, UNSEEN_EVENTS * one_event
+
+
+def _is_rare(weights: Matrix, rates: Matrix) -> Mask:
+    """Whether either reward has less than the share `RARE` of each quantity's weight."""
+    total, higher = weights.sum(axis=0), weights[0] * rates[0] + weights[1] * (1 - rates[1])
+    return np.asarray(np.minimum(higher, total - higher) < RARE * total)

@@ -36,7 +36,7 @@ class Best:
 
     Attributes:
         arm: The arm, or the target policy, whose usual estimate leads.
-        estimate: Its value, corrected for the picking: as likely to be too high as too low.
+        estimate: Its value, corrected for the picking. Near a tie the correction is large.
         ci_low, ci_high: An interval for that arm's value, whether or not it is truly the best.
         contenders: The arms that cannot be ruled out as best, from the leader down.
     """
