@@ -156,10 +156,15 @@ def test_a_gap_over_the_limit_is_refused_with_its_batch_and_both_values():
         read(frame, propensity="p")
 
 
+def test_rebuilding_notices_the_columns_that_assign_wrote():
+    with pytest.warns(bi.BanditWarning, match="differ by up to 0.0.* from the columns 'p_A'"):
+        read(batch_trial(mix=0.15))
+
+
 def test_the_wrong_design_is_warned_of_and_the_right_one_is_not():
     def is_doubted(seed, policy):
         with warnings.catch_warnings(action="ignore"):
-            log = read(batch_trial(seed=seed), bi.make_policy(policy))
+            log = read(batch_trial(seed=seed)[["wave", "arm", "y"]], bi.make_policy(policy))
         return "wrong_design" in dict(log.origin.warnings)
 
     assert sum(is_doubted(seed, "beta_ts") for seed in range(40)) <= 2  # P < 0.01 at a rate of 1%.

@@ -80,6 +80,13 @@ def test_a_new_level_that_changes_the_terms_is_warned_of(cli):
     assert "'east' of 'site' sorts first" in cli(f"{SO_FAR} {flags}").err
 
 
+def test_a_constant_probability_is_not_taken_for_a_column(cli):
+    batch_trial()[["arm", "y"]][:100].to_csv("log.csv", index=False)
+    flags = "--action arm --reward y --propensity 1/3 --size 5 --out new.csv"
+    cli(f"assign policy=beta_ts log.csv {flags}")
+    assert list(pd.read_csv("new.csv")) == ["arm", "y", "propensity", "p_A", "p_B", "p_C"]
+
+
 def test_draws_follow_the_probabilities_and_differ_between_batches():
     log, policy = as_log(batch_trial()[["arm", "y", "p"]]), bi.make_policy("random")
     first, second = (bi.assign(log.head(n), size=600, seed=1, policy=policy) for n in (100, 200))

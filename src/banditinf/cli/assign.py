@@ -53,8 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    words = list(args.overrides)
-    file = words.pop(0) if words and not _SETTING.match(words[0]) else None
+    file = next((word for word in args.overrides if not _SETTING.match(word)), None)
+    words = [word for word in args.overrides if word is not file]
     if (policy := design_flags.policy_from(words, configs.open_catalog(args.config_dir))) is None:
         raise SettingError("assign needs the design, as in policy=exploration.")
     _check_output(args)

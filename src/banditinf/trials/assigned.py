@@ -80,6 +80,24 @@ def check_arms(log: BanditLog, policy: Policy) -> None:
         )
 
 
+def unused_columns_warning(log: BanditLog) -> str | None:
+    """Files from `assign` hold the true probabilities, so rebuilt ones must agree with those."""
+    names = [ARM_PREFIX + arm for arm in log.arms]
+    if log.origin is None or not set(names) <= set(log.origin.table.frame.columns):
+        return None
+    assert log.probabilities is not None
+    written = np.column_stack([try_numbers(log.origin.table.column(name))[0] for name in names])
+    is_distribution = np.abs(written.sum(axis=1) - 1) < 0.02
+    gap = np.abs(written - log.probabilities)[is_distribution].max(initial=0)
+    if gap <= 0.01:
+        return None
+    return (
+        f"The rebuilt probabilities differ by up to {gap:.2g} from the columns {listing(names)}, "
+        "as they would if the design changed or rewards came late. If those columns are what ran, "
+        "use them, with --propensity or --probabilities."
+    )
+
+
 def no_context_warning(log: BanditLog, policy: Policy) -> str | None:
     """A contextual policy with no context is usually an oversight."""
     if policy.context_free or set(log.terms) - {"intercept"}:

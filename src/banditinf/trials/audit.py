@@ -106,7 +106,11 @@ def _rebuild(log: BanditLog, candidates: list[Replay], found: Warnings) -> Repla
     chosen = _likeliest(log, candidates, found)
     _refuse_doubtful_replay(chosen)
     played = chosen.history.log
-    if message := assigned.no_context_warning(played, chosen.policy):
+    signs = (
+        assigned.no_context_warning(played, chosen.policy),
+        assigned.unused_columns_warning(played),
+    )
+    for message in filter(None, signs):
         warn(found, "wrong_design", message)
     if not goodness_of_fit.fits(played):
         message = (

@@ -133,16 +133,22 @@ def _probability_columns(
     taken: Vector = probabilities[np.arange(len(actions)), actions]
     names = [ARM_PREFIX + arm for arm in log.arms]
     own = roles.probabilities or {}
-    for arm, name in zip(positions(own, log.arms), own.values(), strict=True):
-        names[arm] = str(name)
-    columns: dict[str, Any] = {str(roles.propensity or "propensity"): taken}
-    if roles.weight is not None:
-        columns[str(roles.weight)] = 1 / taken
+    for arm, source in zip(positions(own, log.arms), own.values(), strict=True):
+        names[arm] = _column_name(source, log) or names[arm]
+    columns: dict[str, Any] = {_column_name(roles.propensity, log) or "propensity": taken}
+    if name := _column_name(roles.weight, log):
+        columns[name] = 1 / taken
     columns |= dict(zip(names, probabilities.T, strict=True))
-    if roles.prob_treated is not None:
+    if name := _column_name(roles.prob_treated, log):
         treated = find_label(1 if roles.treated is None else roles.treated, log.arms)
-        columns[str(roles.prob_treated)] = probabilities[:, treated]
+        columns[name] = probabilities[:, treated]
     return columns
+
+
+def _column_name(source: str | float | None, log: BanditLog) -> str | None:
+    """None if the log's probability was given as a number, or not at all."""
+    is_column = source is not None and (log.origin is None or log.origin.table.has(str(source)))
+    return str(source) if is_column else None
 
 
 def _next_number(name: str, past: Table | None) -> int:
