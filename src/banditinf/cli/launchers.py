@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -69,7 +69,7 @@ class Launcher:
     out: Path
     catalog: Catalog
 
-    @property
+    @cached_property
     def hands_over(self) -> bool:
         """Whether jobs run outside this process."""
         if not self._chosen:

@@ -70,8 +70,7 @@ def main(args: argparse.Namespace) -> int:
             args.argv.append(f"out={out}")  # Ctrl-C prints this as the command that finishes.
     launcher = Launcher(points[0].overrides if points else (), out, catalog)
     presets = {out / point.name for point in points if point.has_preset}
-    hands_over = launcher.hands_over
-    tasks = [_task(job, hands_over, job.folder in presets) for job in jobs]
+    tasks = [_task(job, launcher.hands_over, job.folder in presets) for job in jobs]
     return _conclude(jobs, launcher.launch(tasks), out, args.argv)
 
 
