@@ -30,7 +30,8 @@ class SimulatedMeat:
     ) -> None:
         contexts, outcomes = simulator.environment.checked_draw(rng, FRESH_DRAWS)
         rounds = np.array(checkpoints)
-        probabilities = simulator.replay(log, contexts, rounds - 1).transpose(0, 2, 1)
+        probes = contexts[:1] if log.context_free else contexts
+        probabilities = simulator.replay(log, probes, rounds - 1).transpose(0, 2, 1)
         self._scales = np.sqrt(rounds[:, None, None] / FRESH_DRAWS / probabilities, order="C")
         fresh = BanditLog(
             contexts=np.asfortranarray(contexts),  # NumPy is quicker along whole columns.
