@@ -11,7 +11,7 @@ replications: 1000
 seed: 0
 keep_logs: all  # Or N: store the first N logs, and simulate the others again when needed.
 
-interval: sandwich  # Or adjusted, anytime.
+interval: sandwich  # Or adjusted, anytime. Unless you choose, wcls takes adjusted.
 model: null  # zero, linear, tree or spline. By default zero, and spline for augmented.
 bread: weighted  # Or marginal.
 meat: data  # Or simulated.

@@ -147,9 +147,7 @@ class BanditLog:
         return frame
 
 
-def log_from_table(
-    frame: pd.DataFrame, roles: Roles, in_order: bool = False, context_free: bool = False
-) -> BanditLog:
+def log_from_table(frame: pd.DataFrame, roles: Roles, context_free: bool = False) -> BanditLog:
     """The log that `roles` describes in `frame`, with the warnings from reading its file."""
     # A shallow copy, so that later changes to the caller's frame cannot reach the log.
     table = Table(
@@ -157,7 +155,7 @@ def log_from_table(
         missing=MissingCodes(roles.missing) if roles.missing else None,
         warnings=[(code, message) for code, message in frame.attrs.get("reader_warnings", ())],
     )
-    in_order = in_order or roles.in_order or roles.order is not None or roles.batch is not None
+    in_order = roles.in_order or roles.order is not None or roles.batch is not None
     return BanditLog(**read_experiment(table, roles), in_order=in_order, context_free=context_free)
 
 

@@ -31,7 +31,7 @@ def check(
     *,
     target: Target | Option = "projection",
     estimator: Estimator | Option = "ipwz",
-    interval: str = "sandwich",
+    interval: str | None = None,
     horizon: int | None = None,
     replications: int | None = None,
     seed: int = 0,

@@ -12,6 +12,7 @@ import yaml
 from banditinf import checks
 from banditinf.api.options import KINDS, ObjectCatalog
 from banditinf.catalog import BUILT_IN, open_catalog
+from banditinf.inference.estimators.lookup import default_interval
 from banditinf.studies.settings import ANALYSIS_KEYS, with_schedule
 from banditinf.studies.workers import processes
 from banditinf.studies.workers.packing import users_code_by_value
@@ -36,6 +37,7 @@ def compose(settings: Mapping[str, Any], catalog: ObjectCatalog) -> dict[str, An
             config[key] = np.asarray(value).tolist() if _is_numpy_or_range(value) else value
     options = {group: catalog.option(group, config[group]) for group in KINDS}
     options["policy"] = with_schedule(options["policy"], catalog)
+    config["interval"] = settings.get("interval") or default_interval(options["estimator"]["name"])
     return dict(config | options | {"keep_logs": 0})
 
 

@@ -35,7 +35,7 @@ def plan(
     max_horizon: int | None = None,
     target: Target | Option = "projection",
     estimator: Estimator | Option = "ipwz",
-    interval: str = "sandwich",
+    interval: str | None = None,
     replications: int = REPLICATIONS,
     seed: int = 0,
     workers: int | None = None,

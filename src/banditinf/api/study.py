@@ -35,7 +35,7 @@ def study(
     *,
     target: OneOrMore[Target | Option] = "projection",
     estimator: OneOrMore[Estimator | Option] = "ipwz",
-    interval: OneOrMore[str] = "sandwich",
+    interval: OneOrMore[str] | None = None,
     horizon: int = 2000,
     replications: int = 1000,
     seed: int = 0,
@@ -54,7 +54,7 @@ def study(
         policy: What chooses the arms.
         target: What to estimate.
         estimator: How to estimate it.
-        interval: "sandwich", "adjusted" or "anytime".
+        interval: "sandwich", "adjusted" or "anytime". The default is that of `estimate`.
         horizon: The rounds in each log.
         replications: The number of logs. None is stored; `simulate` gives any one of them.
         seed: With the replication's number, it decides a log.

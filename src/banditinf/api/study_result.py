@@ -13,16 +13,14 @@ from banditinf.reports.collecting import Analyzed, summaries
 from banditinf.reports.layout import Layout
 from banditinf.storage.results import read_result
 from banditinf.studies.coverage.inventory import correction_notes, is_uncorrected
+from banditinf.studies.coverage.summary import HEADLINE, MOST_PRINTED
 from banditinf.studies.runs.stored import StoredRun
-from banditinf.studies.settings import Analysis, spell
+from banditinf.studies.settings import Analysis, flattened, spell
 from banditinf.tables.labels import find_label
 from banditinf.text import counted, listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MOST_ROWS = 40
-_SHOWN = ["arm", "term", "t", "coverage", "coverage_se", "bias", "median_width", "failed"]
 
 
 class StudyResult(Displayed):
@@ -135,10 +133,10 @@ class StudyResult(Displayed):
         shared = ", ".join(last[key].iloc[0] for key in labels if key not in varying)
         total = counted(sum(run.design.replications for run, _ in self._runs), "replication")
         heading = f"{counted(len(self._runs), 'run')}, {total}" + (f": {shared}" if shared else "")
-        more = len(last) - _MOST_ROWS
+        more = len(last) - MOST_PRINTED
         return [
             f"{heading}\n95% intervals at the last checkpoint:",
-            last[[*varying, *_SHOWN]].head(_MOST_ROWS),
+            last[[*varying, *HEADLINE]].head(MOST_PRINTED),
             *(
                 [f"... and {counted(more, 'more row')}, which are in `summary`."]
                 if more > 0
@@ -150,10 +148,5 @@ class StudyResult(Displayed):
 def _settings(run: StoredRun, analysis: Analysis) -> dict[str, Any]:
     """Every setting under the name that the command line gives it. A list becomes its text."""
     design = {key: value for key, value in vars(run.design).items() if key != "kept"}
-    flat: dict[str, Any] = {"uncorrected": is_uncorrected(run, analysis)}
-    for key, value in (design | analysis.as_config()).items():
-        if isinstance(value, dict):
-            flat |= {key if name == "name" else f"{key}.{name}": v for name, v in value.items()}
-        else:
-            flat[key] = value
+    flat = flattened({"uncorrected": is_uncorrected(run, analysis)} | design | analysis.as_config())
     return {key: spell(v) if isinstance(v, list | dict) else v for key, v in flat.items()}

@@ -67,7 +67,7 @@ def _read_log(args: argparse.Namespace, catalog: Catalog) -> BanditLog:
     if args.action is None and args.reward is None:
         raise SettingError(first_step.describe(frame, args.file, args.sheet))
     roles = table_flags.roles(args, frame, required=required, propensity_optional=bool(policy))
-    log = log_from_table(frame, roles, args.in_order, args.context_free)
+    log = log_from_table(frame, roles, args.context_free)
     if policy is None:
         return log
     from banditinf.trials.audit import with_policy  # Loads numba.

@@ -24,6 +24,8 @@ from banditinf.catalog import (
 )
 from banditinf.cli.overrides import Override, axes, combinations, line_axes, quoted
 from banditinf.errors import SettingError
+from banditinf.inference.estimators.base import Estimator
+from banditinf.inference.estimators.lookup import default_interval
 from banditinf.studies.settings import ANALYSIS_KEYS, Config, spell, with_schedule
 from banditinf.text import suggestion
 
@@ -169,6 +171,8 @@ def amend(config: Config, overrides: Sequence[Override], catalog: Catalog) -> di
             amended[group] = _chosen(override)
         elif _chosen(override) != config[group]["name"]:
             amended[group] = catalog.template(group, override.value)
+    if config["interval"] == default_interval(config["estimator"]["name"]):
+        amended = _with_default_interval(amended, overrides)
     changed = {override.key.partition(".")[0] for override in overrides}
     return amended | {key: interpolate({**config, **amended}, key) for key in changed}
 
@@ -185,7 +189,17 @@ def _compose_point(point: tuple[Override, ...], naming: set[str], catalog: Catal
     # Which keys take text depends on the options, and a preset may be what chooses those.
     typed = tuple(_typed(override, composed.hydra.runtime.choices, catalog) for override in point)
     composed = composed if typed == point else compose(typed, catalog)
-    return Composed(_name(typed, naming), typed, resolve(composed, catalog))
+    config = resolve(composed, catalog)
+    if config["interval"] == Estimator.default_interval:
+        config = _with_default_interval(config, typed)
+    return Composed(_name(typed, naming), typed, config)
+
+
+def _with_default_interval(config: dict[str, Any], overrides: Sequence[Override]) -> dict[str, Any]:
+    """The config with its estimator's own interval, unless `overrides` choose one."""
+    if any(override.key == "interval" for override in overrides):
+        return config
+    return config | {"interval": default_interval(config["estimator"]["name"])}
 
 
 def _typed(override: Override, choices: Mapping[str, str], catalog: Catalog) -> Override:

@@ -24,6 +24,7 @@ from banditinf.storage.shards import Shard
 from banditinf.studies.coverage.estimate import estimate_run, prepare
 from banditinf.studies.coverage.inventory import default_analyses, sharded
 from banditinf.studies.coverage.jobs import estimate_shard
+from banditinf.studies.coverage.summary import HEADLINE, MOST_PRINTED
 from banditinf.studies.runs.stored import StoredRun
 from banditinf.studies.settings import Analysis
 
@@ -33,8 +34,6 @@ EXAMPLES = """
   banditinf estimate -m interval=sandwich,adjusted checkpoints=[250,500,1000]
   banditinf estimate outputs/study target=ope estimator=aw shards=8 hydra/launcher=submitit_slurm"""
 
-_MOST_ROWS = 40
-_SHOWN = ["arm", "term", "t", "coverage", "coverage_se", "bias", "median_width", "failed"]
 
 Planned = tuple[StoredRun, list[Analysis]]
 
@@ -149,6 +148,6 @@ def _print_summary(finished: Sequence[Planned]) -> None:
     labels = [name for name in ("run", "analysis") if table[name].nunique() > 1]
     name = "" if "analysis" in labels else f" ({table['analysis'].iloc[0]})"
     print(f"95% intervals at the last checkpoint{name}:\n")
-    print(text_table(table[[*labels, *_SHOWN]].head(_MOST_ROWS)))
-    if len(table) > _MOST_ROWS:
-        print(f"... and {len(table) - _MOST_ROWS:,} more rows.")
+    print(text_table(table[[*labels, *HEADLINE]].head(MOST_PRINTED)))
+    if len(table) > MOST_PRINTED:
+        print(f"... and {len(table) - MOST_PRINTED:,} more rows.")

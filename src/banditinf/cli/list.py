@@ -5,6 +5,7 @@ from pathlib import Path
 
 from banditinf import checks
 from banditinf.cli import configs
+from banditinf.inference.intervals.lookup import INTERVALS
 from banditinf.studies.settings import spell
 
 EXAMPLES = """
@@ -12,9 +13,7 @@ EXAMPLES = """
   banditinf list policy     also shows each policy's settings"""
 
 _KEYS = {
-    "interval=sandwich": "The paper's interval",
-    "interval=adjusted": "A small-sample interval, for logs of hundreds of rounds",
-    "interval=anytime": "A confidence sequence, for bounded rewards; it needs no stable policy",
+    **{f"interval={name}": kind.description for name, kind in INTERVALS.items()},
     "model=zero": "No outcome model",
     "model=linear": "Least squares on earlier rounds",
     "model=tree": "A regression tree on earlier rounds",

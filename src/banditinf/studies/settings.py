@@ -162,6 +162,17 @@ def describe(option: Config) -> str:
     return f"{option['name']}({settings})" if settings else str(option["name"])
 
 
+def flattened(config: Config) -> dict[str, Any]:
+    """Each setting under the name that the command line gives it, such as `policy.floor`."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if isinstance(value, dict):
+            flat |= {key if name == "name" else f"{key}.{name}": v for name, v in value.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
 def spell(value: Any) -> str:
     """A value as one would type it."""
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))

@@ -188,3 +188,15 @@ def test_wcls_covers_the_true_contrast_in_simulations(env, target):
     [(errors, covered, _)] = study(env, "ridge_softmax", 1000, 300, method)
     assert_covers(covered)
     assert (np.abs(errors.mean(axis=0)) < 3.5 * errors.std(axis=0) / np.sqrt(300)).all()
+
+
+def test_a_study_gives_wcls_its_own_default_interval(cli):
+    cli("run env=ms_neural horizon=200 replications=3 checkpoints=[200] out=r")
+    cli("estimate r estimator=wcls")
+    expected = bi.estimate(bi.simulate("ms_neural", "ridge_softmax", 200), estimator="wcls")
+    in_python = bi.study(
+        "ms_neural", "ridge_softmax", estimator="wcls", horizon=200, replications=3
+    )
+    for result in (bi.load("r"), in_python):
+        rows = result.estimates.query("estimator == 'wcls' & replication == 0 & t == 200")
+        assert_allclose(rows[["ci_low", "ci_high"]], expected.conf_int())

@@ -43,9 +43,20 @@ def built_in_with(claim: Callable[[type[Estimator]], bool]) -> str:
 
 def default_model(name: str) -> str:
     """The estimator's outcome model unless told otherwise. This imports no user's code."""
+    return str(getattr(_built_in(name), "model", "zero"))
+
+
+def default_interval(name: str) -> str:
+    """The estimator's interval unless told otherwise. This imports no user's code."""
+    return _built_in(name).default_interval
+
+
+def _built_in(name: str) -> type[Estimator]:
+    """The class of that name, or the base class for a user's own."""
     catalog = Catalog()
-    factory = catalog.factory("estimator", name) if catalog.is_built_in("estimator", name) else None
-    return str(getattr(factory, "model", "zero"))
+    is_ours = catalog.is_built_in("estimator", name)
+    kind: type[Estimator] = catalog.factory("estimator", name) if is_ours else Estimator
+    return kind
 
 
 def _taken(factory: Any, name: str, options: Mapping[str, Any]) -> dict[str, Any]:

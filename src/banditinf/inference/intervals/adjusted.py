@@ -41,6 +41,7 @@ class Adjusted(Interval):
     """The small-sample interval, from the solved equations or an estimator's own correction."""
 
     name = "adjusted"
+    description = "A small-sample interval, for short logs, rare events and few clusters"
     needs = "equations"
     needs_in_words = "corrects the sandwich of an estimating equation"
     revision = 1

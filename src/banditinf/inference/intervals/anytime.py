@@ -36,6 +36,7 @@ class Anytime(Interval):
     """
 
     name = "anytime"
+    description = "A confidence sequence, for bounded rewards with constant means"
     gives_covariance = False
     needs = "ratios"
     needs_in_words = "bets on the inverse-weighted rewards themselves"

@@ -28,6 +28,8 @@ class Interval(ABC):
     reward_range: tuple[float, float] | None = None
 
     name: ClassVar[str]
+    description: ClassVar[str]
+    """Its line in `banditinf list`."""
     needs: ClassVar[str]
     """What it takes from an estimator: one of the words of `Estimator.provides`."""
     needs_in_words: ClassVar[str]

@@ -17,6 +17,7 @@ class Sandwich(Interval):
     """
 
     name = "sandwich"
+    description = "The paper's interval"
     needs = "covariance"
     needs_in_words = "needs a covariance"
 

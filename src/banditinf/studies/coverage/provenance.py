@@ -3,7 +3,6 @@
 import ast
 import hashlib
 import sys
-import sysconfig
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib.util import resolve_name
@@ -17,6 +16,7 @@ from banditinf.storage.provenance import Provenance
 from banditinf.studies.analysis.bound import BoundAnalysis
 from banditinf.studies.analysis.results import ReplicationResults
 from banditinf.studies.runs.stored import StoredRun
+from banditinf.studies.workers.packing import is_users_file
 
 _SAMPLE_ROWS = 20
 
@@ -73,8 +73,7 @@ def _is_users(module: ModuleType, is_named: bool) -> bool:
     file = getattr(module, "__file__", None)
     if not file or module.__name__.partition(".")[0] == "banditinf":
         return False
-    installed = {"site-packages", "dist-packages"} & set(Path(file).parts)
-    return is_named or not (installed or Path(file).is_relative_to(sysconfig.get_path("stdlib")))
+    return is_named or is_users_file(Path(file))
 
 
 def _imports(tree: ast.AST, module: ModuleType) -> Iterator[str]:

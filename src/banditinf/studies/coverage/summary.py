@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 from banditinf.arrays import Matrix, Tensor, Vector
 from banditinf.studies.analysis.results import LEVELS, ReplicationResults
 
+HEADLINE = ["arm", "term", "t", "coverage", "coverage_se", "bias", "median_width", "failed"]
+"""The columns of a summary that are printed."""
+MOST_PRINTED = 40
+
 
 class Tally:
     """Keeps only what a summary needs of the results."""

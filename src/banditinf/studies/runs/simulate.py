@@ -22,7 +22,7 @@ from banditinf.storage.runs import MANIFEST, RunFolder
 from banditinf.storage.shards import Shard
 from banditinf.studies.analysis.bound import BoundAnalysis
 from banditinf.studies.runs.reproduction import identify, reproduces
-from banditinf.studies.settings import Analysis, Config, Design, describe, spell
+from banditinf.studies.settings import Analysis, Config, Design, describe, flattened, spell
 from banditinf.studies.workers.pool import Workers
 
 _NOT_THE_RUN = ("out", "workers", "shard", "shards", "study", "analyses")
@@ -110,23 +110,16 @@ def _write_logs(folder: RunFolder, simulator: Simulator, seed: int, replications
 
 
 def _refuse_other_settings(existing: RunFolder, config: Config) -> None:
-    old, new = (_flatten(c) for c in (existing.manifest["config"], config))
+    old, new = (
+        flattened({key: value for key, value in each.items() if key not in _NOT_THE_RUN})
+        for each in (existing.manifest["config"], config)
+    )
     if changed := [key for key in old if key in new and old[key] != new[key]]:
         raise RunError(
             f"{existing.path} holds a different run, with {changed[0]}={spell(old[changed[0]])} "
             f"instead of {spell(new[changed[0]])}. Choose another out=FOLDER. To analyze its logs "
             "another way, use `banditinf estimate`."
         )
-
-
-def _flatten(config: Config) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in config.items():
-        if isinstance(value, dict) and key not in _NOT_THE_RUN:
-            flat |= {key if name == "name" else f"{key}.{name}": v for name, v in value.items()}
-        elif key not in _NOT_THE_RUN:
-            flat[key] = value
-    return flat
 
 
 def _manifest(job: Job, simulator: Simulator) -> dict[str, Any]:

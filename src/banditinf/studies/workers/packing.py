@@ -66,12 +66,14 @@ def _restore_compiled(set_state: Any, function: FunctionType, state: Any) -> Non
     compiled(function)
 
 
+def is_users_file(file: Path) -> bool:
+    """Whether the file is neither Python's own nor an installed package's."""
+    installed = {"site-packages", "dist-packages"} & set(file.parts)
+    return not (installed or file.is_relative_to(sysconfig.get_path("stdlib")))
+
+
 def _is_users(name: str, module: object) -> bool:
-    """Whether it is a Python file that is not ours, Python's or an installed package's."""
     if type(module) is not ModuleType or module.__name__ != name:
         return False
     file = Path(vars(module).get("__file__") or "")
-    installed = {"site-packages", "dist-packages"} & set(file.parts)
-    if installed or file.suffix != ".py" or name.partition(".")[0] == "banditinf":
-        return False
-    return not file.is_relative_to(sysconfig.get_path("stdlib"))
+    return file.suffix == ".py" and name.partition(".")[0] != "banditinf" and is_users_file(file)
