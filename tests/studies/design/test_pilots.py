@@ -40,7 +40,7 @@ def test_a_small_pilot_warns_that_its_noise_is_uncertain(cli):
     write_pilot(300)
     warning = cli(f"{PLAN} replications=100").json["warnings"][-1]
     error = np.sqrt((3 * (1 / 9) / (1 / 5) ** 2 - 1) / 300)  # Of the mean of x² r², relative to it.
-    lowest = norm.cdf(2.8 / np.exp(1.645 * error / 2) - 1.96)
+    lowest = norm.cdf(2.8 / np.exp(1.96 * error / 2) - 1.96)
     assert float(re.search(r"as low as ([\d.]+)", warning)[1]) == pytest.approx(lowest, abs=0.03)
 
 

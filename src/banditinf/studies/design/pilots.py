@@ -57,13 +57,13 @@ def _as_simulated(pilot: Pilot) -> BanditLog:
 
 
 def noise_warning(uncertainty: float, power: float | None, level: float) -> str | None:
-    """Says what is lost if the variance is at its one-sided 95% bound, where that matters.
+    """Says what is lost if the variance is at the top of its 95% interval, where that matters.
 
     Args:
         uncertainty: The variance's relative standard error.
         power: The planned power, or None for another goal, which is judged as power 0.8 would be.
     """
-    inflation, critical = np.exp(ndtri(0.95) * uncertainty), ndtri((1 + level) / 2)
+    inflation, critical = np.exp(ndtri(0.975) * uncertainty), ndtri((1 + level) / 2)
     planned = power or 0.8
     lowest = ndtr((critical + ndtri(planned)) / np.sqrt(inflation) - critical)
     if planned - lowest <= PROMISE:
