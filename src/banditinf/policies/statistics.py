@@ -30,7 +30,7 @@ class Ridge(NamedTuple):
 
     @classmethod
     def empty(cls, problem: Problem, penalty: float) -> "Ridge":
-        inverse_gram = np.tile(np.eye(problem.dim) / penalty, (problem.arms, 1, 1))
+        inverse_gram = (np.eye(problem.dim) / penalty)[None].repeat(problem.arms, axis=0)
         return cls(np.zeros((problem.arms, problem.dim)), inverse_gram, np.zeros(problem.dim))
 
 

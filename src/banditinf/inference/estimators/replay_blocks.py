@@ -15,7 +15,7 @@ from banditinf.inference.estimators import replay_loops
 from banditinf.jit import read_only, single_kernel
 from banditinf.log import BanditLog
 
-GROUPS_AT_ONCE = 64
+GROUPS_AT_ONCE = 48  # More spill out of the cache, and fewer repeat the policy's updates too often.
 
 
 class Groups(NamedTuple):
@@ -42,7 +42,7 @@ class Block:
         self._groups, self._firsts = groups, groups.rounds[groups.edges[:-1]]
         self._actions = log.actions[self._firsts].astype(np.int64)
         self._probabilities = read_only(_probabilities(log, self._firsts).T)  # (K, n, T)
-        own = np.repeat(np.arange(len(self._firsts)), np.diff(groups.edges))
+        own = np.repeat(np.arange(len(self._firsts)), groups.edges[1:] - groups.edges[:-1])
         logged = self._probabilities[self._actions[own], own, groups.rounds]
         if not np.abs(logged / log.propensities[groups.rounds] - 1).max() < 1e-3:
             raise SettingError(
@@ -57,6 +57,7 @@ class Block:
         """Add this block's part of B_t and of Σ_s W_ts B_s to `out`, (2, checkpoints, T).
 
         W_ts is v_t(x_s) to the `power`, divided by its sum over t. B_s is W_ss times the score.
+        Entries of `out` that lie past their checkpoint mean nothing.
         """
         weights, totals = self._powers_of_variance(table, power, checkpoints)
         single_kernel(replay_loops.add_weighted_scores, reorder=True)(

@@ -10,7 +10,7 @@ import numpy as np
 from banditinf.arrays import Indices, Matrix, Tensor, Vector
 from banditinf.jit import compiled
 
-_ROWS = 16
+_ROWS = 8
 
 
 def powers_of_variance(
@@ -51,7 +51,7 @@ def add_weighted_scores(
     checkpoints: Indices,
     out: Tensor,
 ) -> None:
-    factors = np.zeros((len(checkpoints), len(weights)))
+    factors = np.zeros((len(checkpoints) + 1, len(weights)))
     for c, checkpoint in enumerate(checkpoints):
         for g in range(len(weights)):
             inverse = 1.0 / totals[g, c]
@@ -61,25 +61,29 @@ def add_weighted_scores(
                     out[0, c, s] = weights[g, s] * scores[s] * inverse
                     factors[c, g] += out[0, c, s] * inverse
     # out[1] += factors @ weights. BLAS is slower, as it cannot stop each row at its checkpoint.
+    last, spare = len(checkpoints) - 1, np.zeros(weights.shape[1])
     for g in range(0, len(weights), _ROWS):
-        for c, checkpoint in enumerate(checkpoints):
-            if rounds[edges[g]] < checkpoint:
-                _add_rows(factors[c, g:], weights[g : g + _ROWS], out[1, c, :checkpoint])
+        for c in range(0, last + 1, 2):
+            stop = checkpoints[min(c + 1, last)]
+            if rounds[edges[g]] < stop:
+                first, second = out[1, c, :stop], out[1, c + 1] if c < last else spare
+                _add_rows(factors[c, g:], factors[c + 1, g:], weights[g : g + _ROWS], first, second)
 
 
 @compiled
-def _add_rows(factors: Vector, rows: Matrix, out: Vector) -> None:
-    """out += factors @ rows. With a known number of rows, `out` is read and written only once."""
-    if len(rows) == _ROWS:
-        for t in range(len(out)):
-            total = out[t]
+def _add_rows(a: Vector, b: Vector, rows: Matrix, first: Vector, second: Vector) -> None:
+    """Add a @ rows to `first`, and b @ rows to `second`. The two share each load from `rows`."""
+    if len(rows) == _ROWS:  # With a known number of rows, the inner loop is unrolled.
+        for t in range(len(first)):
+            one, two = first[t], second[t]
             for g in range(_ROWS):
-                total += factors[g] * rows[g, t]
-            out[t] = total
+                one, two = one + a[g] * rows[g, t], two + b[g] * rows[g, t]
+            first[t], second[t] = one, two
         return
     for g in range(len(rows)):
-        for t in range(len(out)):
-            out[t] += factors[g] * rows[g, t]
+        for t in range(len(first)):
+            first[t] += a[g] * rows[g, t]
+            second[t] += b[g] * rows[g, t]
 
 
 def add_earlier_values(values: Matrix, rounds: Indices, edges: Indices, out: Vector) -> None:
