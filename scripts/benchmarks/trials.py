@@ -23,17 +23,17 @@ def exact_test() -> None:
     columns = {"action": "arm", "reward": "reward", "batch": "batch"}
     log = bi.BanditLog.from_frame(bi.read_table(path), **columns, policy=bi.make_policy("beta_ts"))
     flags = [f"--{flag}={column}" for flag, column in columns.items()]
-    command = [*PROGRAM, "analyze", path, *flags, "policy=beta_ts", "--exact-test"]
-    numpy, one, two, whole = best(
+    command = [*PROGRAM, "analyze", path, *flags, "policy=beta_ts"]
+    call = partial(subprocess.run, capture_output=True, check=True)
+    numpy, ours, without, whole = best(
         partial(baselines.numpy_exact_test, log, DRAWS),
         partial(bi.exact_test, log, DRAWS, workers=1),
-        partial(bi.exact_test, log, DRAWS, workers=2),
-        partial(subprocess.run, command, capture_output=True, check=True),
+        partial(call, command),
+        partial(call, [*command, "--exact-test"]),
         repeats=3,
     )
-    show(f"NumPy across draws / exact test of {path.name}, one core", numpy, one, "s")
-    show("NumPy across draws / the same on two cores", numpy, two, "s")
-    show("NumPy across draws / the whole analyze command", numpy, whole, "s")
+    show(f"NumPy across draws / exact test of {path.name}", numpy * 1e3, ours * 1e3, "ms")
+    show("analyze with --exact-test / without", whole, without, "s")
 
 
 def _stand_in() -> Path:
