@@ -85,9 +85,9 @@ def incomplete_rows(table: Table, needed: Sequence[tuple[str, Values]], roles: R
 
 
 def _is_surely_complete(values: Values) -> bool:
-    """Quicker than looking for gaps, since any one of them spoils a sum."""
+    """Quicker than looking for gaps, since any one of them spoils a sum of squares."""
     with np.errstate(all="ignore"):
-        return not isinstance(values, Labels) and bool(np.isfinite(values.sum()))
+        return not isinstance(values, Labels) and bool(np.isfinite(values @ values))
 
 
 def rows_in_order(incomplete: Mask, ranks: Sequence[Vector]) -> Indices | slice:

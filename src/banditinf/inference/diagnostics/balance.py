@@ -19,6 +19,7 @@ from banditinf.inference.diagnostics.weights import (
     mean_probability,
     shows_every_probability,
 )
+from banditinf.inference.linalg import blocks, take_rows
 from banditinf.inference.target_policies import may_hold_arms
 from banditinf.log import BanditLog
 from banditinf.text import listing
@@ -230,9 +231,9 @@ def _rough_z_scores(evidence: Evidence, arms: Sequence[Sample], matrix: Matrix) 
     It is 0 where the column is constant or the imbalance harmless.
     """
     rounds, weights = len(matrix), np.array([[arm.total_weight] for arm in arms])
-    some = matrix[probe(rounds, 10_000)]
+    some = take_rows(matrix, probe(rounds, 10_000))
     spreads = np.where(np.ptp(some, axis=0) > 0, some.std(axis=0), np.inf)
-    means = matrix.mean(axis=0)
+    means = sum(np.ones(len(matrix[rows])) @ matrix[rows] for rows in blocks(rounds)) / rounds
     gaps = (_weighted_sums(evidence, arms, matrix) / weights - means) / spreads
     errors = np.sqrt([[_typical_variance(arm) * rounds] for arm in arms]) / weights
     return np.where(np.abs(gaps) > HARMLESS_IMBALANCE, gaps / errors, 0)

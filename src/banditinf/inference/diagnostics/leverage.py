@@ -10,7 +10,7 @@ from banditinf.inference.diagnostics.evidence import Evidence
 from banditinf.inference.diagnostics.samples import Sample, probe
 from banditinf.inference.linalg import invert, take_rows, weighted_gram
 
-PROBE = 4000
+PROBE = 2500
 
 
 def has_terms(evidence: Evidence) -> bool:
