@@ -138,6 +138,12 @@ def test_a_joint_test_allows_for_arms_without_events():
     assert test.statistic == pytest.approx(pearson, rel=0.01)
 
 
+def test_a_test_of_nothing_is_refused():
+    fit = bi.estimate(as_log(counts([1, 2], [20, 20])), **ADJUSTED)
+    with pytest.raises(bi.SingularMatrixError):
+        fit.wald_test([0, 0])
+
+
 def test_a_study_scores_each_side_of_an_interval_at_every_level():
     log = as_log(counts([0, 25], [50, 50]))
     solution = bi.estimate(log, **ADJUSTED)._solution

@@ -127,6 +127,8 @@ class AdjustedDistribution(SamplingDistribution):
         return replace(intervals, wilson=wilson, ends=ends)
 
     def joint_reference(self, combinations: Combinations, rank: int) -> JointReference:
+        if rank == 0:  # There is nothing to test, which the caller reports.
+            return super().joint_reference(combinations, rank)
         covariance, shapes = self.covariance(combinations), self._residuals.shapes(combinations)
         df = shapes.df
         if self._rates is not None:
