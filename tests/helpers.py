@@ -46,11 +46,11 @@ def trial(rows=300, seed=0, arms=2):
     rng = np.random.default_rng(seed)
     x, z = rng.normal(size=(2, rows)).round(3)
     odds = np.exp(0.5 * np.outer(x, np.arange(arms) / (arms - 1)))
-    chances = odds / odds.sum(axis=1, keepdims=True)
-    arm = (rng.random(rows)[:, None] > chances.cumsum(axis=1)).sum(axis=1)
+    shares = odds / odds.sum(axis=1, keepdims=True)
+    arm = (rng.random(rows)[:, None] > shares.cumsum(axis=1)).sum(axis=1)
     y = (1 + x + 0.5 * arm * x**2 + rng.normal(size=rows)).round(3)
-    frame = pd.DataFrame({"arm": arm, "y": y, "p": chances[np.arange(rows), arm], "x": x, "z": z})
-    every = {f"p{a}": chances[:, a] for a in range(arms)}
+    frame = pd.DataFrame({"arm": arm, "y": y, "p": shares[np.arange(rows), arm], "x": x, "z": z})
+    every = {f"p{a}": shares[:, a] for a in range(arms)}
     return frame.assign(user=rng.integers(50, size=rows), t=np.arange(rows), **every)
 
 
@@ -71,8 +71,8 @@ def batch_trial(rates=(0.3, 0.35, 0.5), rounds=600, seed=0, **settings):
 
 
 def as_log(frame, **options):
-    chances = {"prob_treated", "probabilities", "weight"}.isdisjoint(options)
-    columns = {"action": "arm", "reward": "y"} | ({"propensity": "p"} if chances else {})
+    is_usual = {"prob_treated", "probabilities", "weight"}.isdisjoint(options)
+    columns = {"action": "arm", "reward": "y"} | ({"propensity": "p"} if is_usual else {})
     return bi.BanditLog.from_frame(frame, **columns | options)
 
 
@@ -103,14 +103,16 @@ def study(environment, policy, horizon, replications, *analyses):
     environment = bi.make_environment(environment) if isinstance(environment, str) else environment
     policy = bi.make_policy(policy) if isinstance(policy, str) else policy
     simulator = Simulator(environment, policy, horizon)
-    questions = [BoundAnalysis.about(a, environment, policy, Catalog()) for a in analyses]
-    evaluator = Evaluator(questions, (horizon,), 0, simulator, levels=(0.95,))
-    batches = evaluator(range(replications), (simulator.play(0, i) for i in range(replications)))
+    bound = [BoundAnalysis.about(a, environment, policy, Catalog()) for a in analyses]
+    evaluator = Evaluator(bound, (horizon,), 0, simulator, levels=(0.95,))
+    evaluated = evaluator(range(replications), (simulator.play(0, i) for i in range(replications)))
     found = []
-    for question, batch in zip(questions, batches, strict=True):
-        truth = question.truth(true_parameters(question, environment))
-        low, high = batch.lows[0, :, 0], batch.highs[0, :, 0]
-        found.append((batch.estimates[:, 0] - truth, (low <= truth) & (truth <= high), high - low))
+    for each, results in zip(bound, evaluated, strict=True):
+        truth = each.truth(true_parameters(each, environment))
+        low, high = results.lows[0, :, 0], results.highs[0, :, 0]
+        found.append(
+            (results.estimates[:, 0] - truth, (low <= truth) & (truth <= high), high - low)
+        )
     return found
 
 

@@ -4,11 +4,12 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import as_log, trial
 
 import banditinf as bi
-from banditinf.inference.results.text_table import p_value, rounded
+from banditinf.inference.results.text_table import TextTable, p_value, rounded
 
 LABELS = {0: "no_prompt", 1: "Δ 5% | *b* <i>"}
 COMMAND = "analyze t.csv --action arm --reward y --propensity p --baseline no_prompt"
@@ -71,3 +72,9 @@ def test_a_label_stays_text_in_latex(cli, labelled):
     preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     Path("t.tex").write_text(f"{preamble}\n{table}\\end{{document}}", encoding="utf-8")
     subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], check=True, capture_output=True)
+
+
+def test_a_column_shares_its_decimals_unless_a_value_would_be_lost():
+    table = pd.DataFrame({"even": [0.5, 0.25, 0.98765], "uneven": [0.5, 0.25, 0.0004]})
+    even, uneven = (column.cells for column in TextTable.of(table).columns)
+    assert (even, uneven) == (["0.500", "0.250", "0.988"], ["0.5", "0.25", "0.0004"])

@@ -65,8 +65,8 @@ class Population:
         nodes = 1 if target.is_linear else int(np.clip(_MOST_POINTS // len(self.contexts), 12, 64))
         roots = []
         for arm in range(len(arms)):
-            rewards, chances = self.rewards(arm, nodes)
-            weights = (self.shares[:, None] * chances).ravel()
+            rewards, probabilities = self.rewards(arm, nodes)
+            weights = (self.shares[:, None] * probabilities).ravel()
             points = BanditLog(
                 contexts=np.repeat(np.asarray(self.contexts, float), rewards.shape[1], axis=0),
                 terms=terms,

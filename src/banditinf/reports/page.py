@@ -27,7 +27,7 @@ class Exhibit:
     files: str | None = None
     """The name, less its suffix, of the files beside the page."""
     rounded: TextTable | None = None
-    """The table as it is shown, if not to four significant digits."""
+    """The table as it is shown, if not as `TextTable.of` rounds it."""
     draw: Callable[[], Figure] | None = None
     """Makes the figure, for a study. Drawing is slow, so it waits until a worker asks."""
 

@@ -40,11 +40,6 @@ class Origin:
     warnings: tuple[tuple[str, str], ...] = ()
     """The code and the message of each warning that reading raised."""
 
-    @property
-    def reward(self) -> str:
-        """The rewards' column."""
-        return self.roles.reward
-
 
 def read_experiment(table: Table, roles: Roles) -> dict[str, Any]:
     """The fields of a `BanditLog`."""

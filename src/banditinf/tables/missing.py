@@ -13,7 +13,8 @@ from banditinf.errors import SettingError
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)"
 _USUAL = [9, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 7777, 8888, 9997, 9998, 9999]
 _USUAL += [10**digits - 1 for digits in range(5, 10)] + [99.9, 999.9, 9999.9, 99.99, 999.99]
-_USUAL_CODES = np.array([*_USUAL, *np.negative(_USUAL), -7, -8, -66, -666])
+_MACHINE_LIMITS = [-1024, -32768, 32767, 65535, 2**31 - 1, -(2**31)]  # As sensors write them.
+_USUAL_CODES = np.array([*_USUAL, *np.negative(_USUAL), -7, -8, -66, -666, *_MACHINE_LIMITS])
 
 
 class MissingCodes:

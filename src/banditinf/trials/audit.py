@@ -234,7 +234,7 @@ def _causes(chosen: Replay) -> str:
 def _place(log: BanditLog, chosen: Replay, row: int) -> str:
     """`batch 3 (line 204)`. A batch has its name in the table, or else is counted from 1."""
     played, origin = int(chosen.rows[row]), log.origin
-    if origin and origin.roles and origin.roles.batch:
+    if origin and origin.roles.batch:
         when = f"batch {origin.table.column(origin.roles.batch).values.iloc[row]}"
     elif chosen.policy.update_every == 1:
         when = f"round {played + 1:,}"
@@ -243,7 +243,7 @@ def _place(log: BanditLog, chosen: Replay, row: int) -> str:
         when = f"batch {len(np.unique(seen[: played + 1])):,}"
     if origin is None:
         return when
-    index = origin.table.column(origin.reward).values.index
+    index = origin.table.column(origin.roles.reward).values.index
     return f"{when} ({'line' if index.name == 'line' else 'row'} {index[row]})"
 
 

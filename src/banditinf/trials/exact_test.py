@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from banditinf import checks
 from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.errors import BanditWarning, DataError, SettingError
+from banditinf.inference.diagnostics.row_order import is_cluster_randomized
 from banditinf.log import BanditLog
 from banditinf.policies.base import Policy
 from banditinf.policies.beta_bulk import probabilities
@@ -171,11 +172,12 @@ def _design(log: BanditLog) -> tuple[PolicyHistory, Indices]:
 
 
 def _refuse_cluster_randomization(log: BanditLog) -> None:
-    if log.clusters is None:
-        return
-    clusters = int(log.clusters.max()) + 1
-    pairs = np.unique(log.clusters.astype(np.int64) * len(log.arms) + log.actions)
-    if len(pairs) == clusters and len(log) > clusters + 20:
+    # A few more rows than clusters may share their arms by chance.
+    if (
+        log.clusters is not None
+        and len(log) > log.clusters.max() + 21
+        and is_cluster_randomized(log)
+    ):
         raise DataError(
             "all the rows of each cluster have the same arm, but the exact test draws an arm for "
             "every row. Give it one row for each cluster that was randomized."

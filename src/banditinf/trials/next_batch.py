@@ -214,7 +214,7 @@ def _policy_of(log: BanditLog | None) -> Policy:
 def _experiment_of(log: BanditLog, policy: Policy) -> Experiment:
     if not isinstance(log, BanditLog):
         raise SettingError("assign needs a BanditLog. Make one with BanditLog.from_frame.")
-    if log.origin is None or log.origin.roles is None:  # It was simulated.
+    if log.origin is None:  # It was simulated.
         context = [term for term in log.terms if term != "intercept"]
         roles = Roles(action="action", reward="reward", propensity="propensity", context=context)
         return Experiment(policy, log, roles, np.ones(len(log)))

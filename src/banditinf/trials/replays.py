@@ -67,7 +67,7 @@ def replays(log: BanditLog, policy: Policy) -> list[Replay]:
     _check_order(log, policy)
     found = [_replay(log, assigned_rounds(log, policy), policy)]
     origin = log.origin
-    if origin and origin.roles and any(map(origin.removed.get, origin.roles.where)):
+    if origin and any(map(origin.removed.get, origin.roles.where)):
         # If the other rows are unreadable, they were no part of the experiment.
         with suppress(BanditError):
             everything = _read_again(log, policy, replace(origin.roles, where=()))
@@ -81,7 +81,7 @@ def assigned_rounds(log: BanditLog, policy: Policy) -> BanditLog:
     origin = log.origin
     renumbered = log.other_arms and not is_built_in(policy)
     dropped = origin and origin.removed.get("missing values")
-    if origin and origin.roles and (dropped or log.from_counts or renumbered):
+    if origin and (dropped or log.from_counts or renumbered):
         log = _read_again(log, policy, origin.roles)
     check_arms(log, policy)
     return log
@@ -90,7 +90,7 @@ def assigned_rounds(log: BanditLog, policy: Policy) -> BanditLog:
 def unreadable_rows(assigned: BanditLog) -> int:
     """How many rows have an arm or a reward, but lack another value that a replay needs."""
     origin = assigned.origin
-    if not (origin and origin.roles and origin.removed.get("missing values")):
+    if not (origin and origin.removed.get("missing values")):
         return 0
     if origin.roles.trials is not None:
         return origin.removed["missing values"]

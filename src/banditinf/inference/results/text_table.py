@@ -42,7 +42,7 @@ class TextTable:
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "TextTable":
-        """Any table, to four significant digits."""
+        """Any table, with the same decimals down each column where its values allow that."""
         return cls([_column(str(name), table[name]) for name in table])
 
     @classmethod
@@ -121,4 +121,19 @@ def _exponent(value: float, digits: int) -> int:
 
 
 def _column(name: str, values: pd.Series) -> Column:
-    return Column(name, list(map(figure, values.tolist())), values.dtype.kind in "iuf")
+    cells = list(map(figure, values.tolist()))
+    if values.dtype.kind == "f" and (decimals := _shared_decimals(values)) is not None:
+        cells = ["" if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values]
+    return Column(name, cells, values.dtype.kind in "iuf")
+
+
+def _shared_decimals(values: pd.Series) -> int | None:
+    """Enough for three digits of a typical value, or None if the values differ too much in size."""
+    sizes = values[values.abs().between(0, math.inf, inclusive="neither")].abs()
+    if sizes.empty or sizes.max() >= 1e15:
+        return None
+    enough = max(2 - _exponent(sizes.median(), digits=3), 0)
+    decimals = next((n for n in range(enough) if sizes.round(n).equals(sizes)), enough)
+    # Around 0, as for a bias, a small value may lose its digits. A small probability may not.
+    loses_digits = (abs(sizes.round(decimals) / sizes - 1) > 0.05).any() and values.min() >= 0
+    return None if decimals > 6 or loses_digits else decimals
