@@ -17,9 +17,11 @@ from banditinf.storage.provenance import Provenance
 from banditinf.storage.runs import RunFolder
 
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
+# Writing codes saves hashing each row's text. The files keep no trace of it, and read as text.
+_LABEL = pa.dictionary(pa.int32(), _TEXT)
 _SHARED = [
-    *((name, _TEXT) for name in ["analysis", "target", "estimator", "interval", "model"]),
-    *[("t", _WHOLE), ("arm", _TEXT), ("term", _TEXT)],
+    *((name, _LABEL) for name in ["analysis", "target", "estimator", "interval", "model"]),
+    *[("t", _WHOLE), ("arm", _LABEL), ("term", _LABEL)],
 ]
 SCHEMAS = {
     "estimates": pa.schema(
@@ -56,7 +58,7 @@ def writing(
     run: RunFolder, kind: str, provenance: Provenance
 ) -> Iterator[Callable[[Mapping[str, Any]], None]]:
     """Yields a function that appends rows. The file appears only once it is whole."""
-    schema = SCHEMAS[kind].with_metadata(provenance.metadata)
+    schema = SCHEMAS[kind]
     path = result_path(run, kind, provenance.analysis)
     path.parent.mkdir(exist_ok=True)
     repeated = [column for column in schema.names if column not in _VARIED]
@@ -64,8 +66,9 @@ def writing(
     with (
         replacing(path) as temporary,
         pa.OSFile(str(temporary), "wb") as file,
-        pq.ParquetWriter(file, schema, **options) as writer,
+        pq.ParquetWriter(file, schema, store_schema=False, **options) as writer,
     ):
+        writer.add_key_value_metadata(provenance.metadata)
         yield lambda columns: writer.write_table(pa.table(dict(columns), schema=schema))
     clear_temporary_files(path.parent, path.name)
 

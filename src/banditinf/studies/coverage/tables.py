@@ -1,6 +1,6 @@
 """Writing one analysis's tables: estimates/ as its results arrive, and then summary/."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -79,8 +79,14 @@ class _Tables:
             "interval": analysis.interval,
             "model": analysis.model,
         }
-        return {name: pa.repeat(value, len(row)) for name, value in constants.items()} | {
+        zeros = np.zeros(len(row), np.int32)
+        return {name: _coded([value], zeros) for name, value in constants.items()} | {
             "t": self.checkpoints[checkpoint],
-            "arm": pa.array(arms).take(row),
-            "term": pa.array(terms).take(row),
+            "arm": _coded(arms, row),
+            "term": _coded(terms, row),
         }
+
+
+def _coded(labels: Sequence[str | None], positions: Any) -> pa.Array:
+    """The label at each of `positions`, as codes into the distinct labels."""
+    return pa.array(labels, pa.string()).dictionary_encode().take(positions)
