@@ -94,6 +94,10 @@ def dense(matrix: Combinations) -> Matrix:
     return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
+def dense_rows(matrix: Combinations) -> Iterator[Vector]:
+    return (dense(matrix[i : i + 1])[0] for i in range(matrix.shape[0]))
+
+
 def stack(top: Combinations, bottom: Combinations) -> Combinations:
     if isinstance(top, np.ndarray):
         return np.vstack([top, dense(bottom)])

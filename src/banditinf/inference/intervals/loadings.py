@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
+from banditinf.arrays import Indices, Vector
 from banditinf.inference.equations.solved import ArmSolution, SolvedEquation
 from banditinf.inference.linalg import Combinations
 
@@ -35,3 +36,14 @@ def reward_loadings(solutions: Sequence[ArmSolution], size: int, rounds: int) ->
 def combine(combinations: Combinations, loadings: Combinations) -> Combinations:
     """The loadings of q combinations of the parameters, (q, rounds), also sparse."""
     return scipy.sparse.csr_array(combinations) @ loadings
+
+
+def combine_one(combination: Vector, loadings: Combinations) -> tuple[Indices, Vector]:
+    """One row of `combine`, as its rounds and their loadings. SciPy's product is slow to set up."""
+    starts, rounds = loadings.indptr, loadings.shape[1]
+    total = np.zeros(rounds)
+    for parameter in np.flatnonzero(combination).tolist():
+        own = slice(starts[parameter], starts[parameter + 1])
+        total[loadings.indices[own]] += combination[parameter] * loadings.data[own]
+    rows = np.flatnonzero(total)
+    return rows, total[rows]

@@ -14,9 +14,9 @@ import numpy as np
 from banditinf.arrays import Indices, Mask, Matrix, Vector
 from banditinf.inference.distributions import t_quantile
 from banditinf.inference.estimates import LabelledEstimates
-from banditinf.inference.intervals.loadings import combine
+from banditinf.inference.intervals.loadings import combine, combine_one
 from banditinf.inference.intervals.residuals import Shapes
-from banditinf.inference.linalg import Combinations, dense, whitening
+from banditinf.inference.linalg import Combinations, dense, dense_rows, whitening
 from banditinf.inference.targets import Logistic, Poisson, Target
 from banditinf.log import BanditLog
 
@@ -90,7 +90,7 @@ class Rates:
 
     def parts(self, estimates: Vector, combinations: Combinations, shapes: Shapes) -> WilsonParts:
         """The rates behind each combination, whose residuals gave `shapes`."""
-        found = [self._split(combinations[i : i + 1]) for i in range(len(estimates))]
+        found = list(map(self._split, dense_rows(combinations)))
         weights, rates, kish_sizes, seen, unseen = np.transpose(found)
         explained = seen.sum(axis=0)
         # Contexts, or clusters that both rates share, can cancel some of the variance.
@@ -154,9 +154,8 @@ class Rates:
         sums = self.solved.quantities.combinations
         return np.asarray(dense(combinations @ sums.T) / sums.sum(axis=1))
 
-    def _split(self, combination: Combinations) -> list[tuple[float, ...]]:
-        own = combine(combination, self.loadings)
-        rows, loadings = own.indices, own.data * self._gap
+    def _split(self, combination: Vector) -> list[tuple[float, ...]]:
+        rows, loadings = combine_one(combination * self._gap, self.loadings)
         # Where a loading is negative, it is the lower reward that raises the estimate.
         raises = (self.log.rewards[rows] == self.values[1]) == (loadings > 0)
         return [

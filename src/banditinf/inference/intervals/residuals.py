@@ -12,7 +12,7 @@ from banditinf.inference.distributions import Normal, t_quantile
 from banditinf.inference.equations.sandwich import arms_are_independent, by_unit, sandwich
 from banditinf.inference.equations.solved import SolvedEquation
 from banditinf.inference.estimates import LabelledEstimates
-from banditinf.inference.linalg import Combinations, dense
+from banditinf.inference.linalg import Combinations, dense_rows
 from banditinf.log import BanditLog
 
 MAX_LEVERAGE = 0.99
@@ -50,11 +50,11 @@ class Residuals:
         return self._inflated.covariance(combinations)
 
     def shapes(self, combinations: Combinations) -> Shapes:
-        return Shapes(*np.transpose([self._shape(row) for row in _dense_rows(combinations)]))
+        return Shapes(*np.transpose([self._shape(row) for row in dense_rows(combinations)]))
 
     def row_influences(self, combinations: Combinations) -> Iterator[Vector]:
         """For each combination, the influence of every row of the log, without HC2."""
-        for combination in _dense_rows(combinations):
+        for combination in dense_rows(combinations):
             influences, by_arm = np.zeros(len(self.log)), combination.reshape(-1, self.size)
             for root, own in zip(self.solved.equations, by_arm, strict=True):
                 if isinstance(root, SolvedEquation) and own.any():
@@ -118,7 +118,3 @@ def _without_leverage(root: SolvedEquation, clusters: Indices | None) -> Matrix:
     part = part if codes is None else np.bincount(codes, part)[codes]
     leverage = np.divide(part, whole, out=np.zeros(len(part)), where=whole != 0)
     return np.asarray(influence / np.sqrt(1 - leverage.clip(0, MAX_LEVERAGE))[:, None])
-
-
-def _dense_rows(combinations: Combinations) -> Iterator[Vector]:
-    return (dense(combinations[i : i + 1])[0] for i in range(combinations.shape[0]))
