@@ -27,6 +27,18 @@ class Result:
         return json.loads(self.out)
 
 
+@pytest.fixture(autouse=True)
+def forget_users_modules(tmp_path_factory, monkeypatch):
+    """Several tests write a user's module of the same name, and each must import its own."""
+    monkeypatch.setattr("sys.path", list(sys.path))
+    before = set(sys.modules)
+    yield
+    for name in sys.modules.keys() - before:
+        file = getattr(sys.modules[name], "__file__", None)
+        if file and Path(file).is_relative_to(tmp_path_factory.getbasetemp()):
+            del sys.modules[name]
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
     """Runs a command in this process, in an empty folder, and checks its exit code."""
@@ -57,7 +69,6 @@ def analyzed(monkeypatch):
 @pytest.fixture
 def own_estimator(cli, monkeypatch):
     """The folder `mine`, with estimator=tempered. Returns a function that edits its files."""
-    monkeypatch.setattr("sys.path", list(sys.path))
     monkeypatch.setattr("sys.dont_write_bytecode", True)
     shutil.copytree(Path(__file__).parent / "mine", "mine")
 
@@ -68,7 +79,6 @@ def own_estimator(cli, monkeypatch):
         for module in ("tempered", "tempering"):  # As if the next command were a new process.
             sys.modules.pop(module, None)
 
-    edit()
     return edit
 
 

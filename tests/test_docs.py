@@ -6,7 +6,6 @@ that starts with `banditinf`. A `text` block must appear in the output of the co
 
 import re
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
@@ -28,8 +27,7 @@ GUIDES = sorted(page.name for page in (ROOT / "docs").glob("*.md") if page.stem 
 
 
 @pytest.mark.parametrize("page", GUIDES)
-def test_guide(cli, monkeypatch, page):
-    monkeypatch.setattr("sys.path", list(sys.path))
+def test_guide(cli, page):
     shutil.copytree(ROOT / "docs" / "examples", "docs/examples")
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.M | re.S)
     names, output = {}, ""

@@ -1,6 +1,5 @@
 import json
 import re
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -198,7 +197,6 @@ def test_list_help_and_version(cli):
 
 
 def test_own_code_is_needed_only_where_it_is_used_and_an_edit_is_noticed(cli, monkeypatch):
-    monkeypatch.setattr("sys.path", list(sys.path))
     Path("mine/env").mkdir(parents=True)
     Path("mine/env/shifted.yaml").write_text("defaults: [ms_neural]\ntheta: [2, 1]\n")
     Path("mine/env/nc_hard1.yaml").write_text("theta: [2, 1]\n")

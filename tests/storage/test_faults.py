@@ -196,7 +196,6 @@ def test_another_processors_rounding_is_no_change(cli, monkeypatch, kept, error,
 
 
 def test_the_command_that_mends_a_run_names_its_config_dir(cli, monkeypatch):
-    monkeypatch.setattr("sys.path", list(sys.path))
     Path("my own/policy").mkdir(parents=True)
     Path("my own/policy/warm.yaml").write_text("defaults: [ridge_softmax]\ntemperature: 2.0\n")
     cli(f"run --config-dir 'my own' policy=warm {SMALL} out=r")

@@ -24,7 +24,6 @@ def test_a_notebooks_code_reaches_another_process_as_it_stands_here(tmp_path, mo
     cells["own"].VALUE = 2  # No longer what its file says.
     with users_code_by_value():
         packed = pack(cells["report"])
-    del sys.modules["own_module"]
     program = "import pickle, sys; print(pickle.load(sys.stdin.buffer)())"
     output = subprocess.check_output([sys.executable, "-c", program], input=packed)
     assert output.strip() == b"(3, True, 2)"

@@ -2,8 +2,7 @@
 
 If μ is the true mean of Z ≥ 0, then Π (1 + c (Z_t / μ − 1)) is a nonnegative martingale for any
 bet c in [0, 1), and so is an average of such products. By Ville's inequality it ever reaches 2/α
-with probability at most α/2. The bets are fixed and geometric, so one suits every horizon; the
-authors' plug-in choices give intervals about 1.6 times as wide at 10,000 rounds.
+with probability at most α/2. The bets are fixed and geometric, so one suits every horizon.
 """
 
 import math
