@@ -67,7 +67,7 @@ def suspected_codes(values: Vector) -> Mask | None:
 
     Far is more than twice the others' range away, or below 0 when nothing else is.
     """
-    if not np.isin([np.fmin.reduce(values), np.fmax.reduce(values)], _USUAL_CODES).any():
+    if not (np.fmin.reduce(values) in _USUAL_CODES or np.fmax.reduce(values) in _USUAL_CODES):
         return None
     usual = np.isin(values, _USUAL_CODES)
     others = values[~usual & np.isfinite(values)]

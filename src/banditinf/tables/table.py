@@ -4,6 +4,7 @@ import unicodedata
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -90,8 +91,7 @@ class Table:
 
     def position(self, name: str) -> int:
         """Where the column is. Case and stray spaces matter only to tell two columns apart."""
-        names, wanted = [str(column).strip() for column in self.frame.columns.tolist()], fold(name)
-        alike = [i for i, column in enumerate(names) if fold(column) == wanted]
+        names, alike = self._names, self._positions.get(fold(name), [])
         found = [i for i in alike if names[i] == str(name).strip()] or alike
         if not found:
             raise DataError(f"there is no column {name!r}. {suggestion(name, filter(None, names))}")
@@ -103,7 +103,7 @@ class Table:
         return found[0]
 
     def has(self, name: str) -> bool:
-        return fold(name) in map(fold, self.frame.columns)
+        return fold(name) in self._positions
 
     def column(self, name: str) -> Column:
         """The column as its author saw it, with the declared missing values blanked."""
@@ -116,6 +116,18 @@ class Table:
             str(name).strip(), values, attrs.get("decimal"), codes, self.warnings, self.rows
         )
         return _without_codes(column, self.missing) if self.missing else column
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [str(column).strip() for column in self.frame.columns.tolist()]
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        """The columns that have each folded name."""
+        positions: dict[str, list[int]] = {}
+        for position, name in enumerate(self._names):
+            positions.setdefault(fold(name), []).append(position)
+        return positions
 
 
 def widened(values: pd.Series) -> pd.Series:
