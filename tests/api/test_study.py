@@ -3,6 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import ROOT
 from pandas.testing import assert_frame_equal
 
 import banditinf as bi
@@ -68,6 +69,21 @@ def test_objects_of_one_class_are_kept_apart():
     assert "Constant value=2.0" in repr(result)
     assert "<table" in result._repr_html_()
     assert result.plot("comparison")._repr_png_()[0].startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("unwritten", [None, np.inf, np.array([7.0])])
+def test_a_field_that_no_config_holds_still_tells_objects_apart(unwritten):
+    catalog, objects = ObjectCatalog(), [Constant(2.0), Constant(unwritten), Constant(3.0)]
+    configs = [catalog.option("estimator", each) for each in objects]
+    for config, each in zip(configs, objects, strict=True):
+        assert catalog.build("estimator", config, bi.Estimator) is each
+
+
+def test_a_setting_given_to_only_some_runs_gets_a_column():
+    path = str(ROOT / "docs/examples/pilot.csv")
+    pilot = {"name": "pilot", "path": path, "action": "arm", "reward": "steps", "propensity": 0.5}
+    table = bi.study([pilot, pilot | {"noise": "by_context"}], "random", **SIZE).summary
+    assert table["env.noise"].fillna("unset").unique().tolist() == ["unset", "by_context"]
 
 
 def test_a_score_is_a_target():

@@ -89,11 +89,20 @@ class ObjectCatalog(Catalog):
         for number in itertools.count(1):
             name = kind.__name__ + (f"_{number}" if number > 1 else "")
             config, others = {"name": name} | settings, self._named(group, name)
-            rivals = [o for o in others if type(o.instance) is not kind or o.config == config]
+            rivals = [other for other in others if not _are_told_apart(other, kind, config)]
             if name not in self.files(group) and all(o.instance is instance for o in rivals):
                 break
         self.held.append(_Held(group, config, instance))
         return config
+
+
+def _are_told_apart(other: _Held, kind: type, config: Config) -> bool:
+    """Whether two objects can share a name: one class, the same keys, and different values.
+
+    A key is absent if its value is None, or is something that a YAML file could not hold.
+    """
+    alike = type(other.instance) is kind and other.config.keys() == config.keys()
+    return alike and other.config != config
 
 
 def _changes(old: Config, new: Config) -> dict[str, Any]:

@@ -108,9 +108,7 @@ class StudyResult(Displayed):
         pairs = {(r.folder.manifest["id"], a.name): (r, a) for r, each in self._runs for a in each}
         settings = [_settings(*pair) for pair in pairs.values()]
         keys = dict.fromkeys(key for own in settings for key in own)
-        varying = [
-            key for key in keys if len({repr(own[key]) for own in settings if key in own}) > 1
-        ]
+        varying = [key for key in keys if _varies(key, settings)]
         return [
             (run, analysis, {key: own.get(key) for key in varying})
             for (run, analysis), own in zip(pairs.values(), settings, strict=True)
@@ -143,6 +141,13 @@ class StudyResult(Displayed):
                 else []
             ),
         ]
+
+
+def _varies(key: str, settings: Sequence[dict[str, Any]]) -> bool:
+    """Whether it has several values, or is given to an option only some of the time."""
+    group = key.partition(".")[0]
+    options = [own[group] for own in settings if key in own]
+    return len({repr(own.get(key)) for own in settings if own[group] in options}) > 1
 
 
 def _settings(run: StoredRun, analysis: Analysis) -> dict[str, Any]:
