@@ -9,11 +9,16 @@ from banditinf.reports.style import GUIDE, add_legend, log_axis, looks, styled
 
 
 def comparison_table(last: pd.DataFrame) -> pd.DataFrame:
-    """Each method's coverage, and its width and error relative to the first method's."""
+    """Each method's coverage, and its width and error relative to the first method's.
+
+    The ratios are NaN for a quantity that the first method does not estimate.
+    """
     table = last.assign(rmse=np.sqrt(last["variance"] + last["bias"] ** 2))
-    cells = table.groupby([name for name in CELL if name != "method"], sort=False)
-    table["relative_width"] = table["median_width"] / cells["median_width"].transform("first")
-    table["relative_rmse"] = table["rmse"] / cells["rmse"].transform("first")
+    cells = [table[name] for name in CELL if name != "method"]
+    is_first = table["method"] == table["method"].iloc[0]
+    for name, column in {"relative_width": "median_width", "relative_rmse": "rmse"}.items():
+        reference = table[column].where(is_first).groupby(cells).transform("first")
+        table[name] = table[column] / reference
     return table[
         [*CELL, "t", "level", "coverage", "coverage_se", "relative_width", "relative_rmse"]
     ]

@@ -122,8 +122,13 @@ def _instability(study: Sequence[Analyzed], workers: Workers) -> Iterator[Exhibi
 def _comparison(rows: pd.DataFrame, level: float) -> Exhibit:
     target = rows["target"].iloc[0]
     table = comparison_table(_last(rows[rows["level"] == level]))
-    draw = partial(comparison_figure, table[~table["arm"].str.contains(" - ")])
-    caption = "At the last checkpoint, a point for each arm and term. The table adds contrasts."
+    is_contrast = table["arm"].str.contains(" - ")
+    if is_contrast.groupby(table["method"]).all().any():  # A method gives only contrasts.
+        draw = partial(comparison_figure, table[is_contrast])
+        caption = "At the last checkpoint, a point for each contrast and term."
+    else:
+        draw = partial(comparison_figure, table[~is_contrast])
+        caption = "At the last checkpoint, a point for each arm and term. The table adds contrasts."
     title = f"Methods compared: {target}"
     return Exhibit(title, caption, table, files=f"{target} comparison", draw=draw)
 
