@@ -94,11 +94,20 @@ def test_what_it_has_not_claimed_is_refused(estimator, roles, method, message):
         (lambda log: ([1, 2], np.eye(2)), "returned tuple"),
         (lambda log: 1 / 0, r"ZeroDivisionError.*test_own_estimator.py, line"),
         (lambda log: log.rewards.sort(), "read-only"),
+        (np.errstate(all="raise")(lambda log: np.log(-log.propensities)), "FloatingPointError"),
+        (lambda log: bi.estimate(log, bi.Logistic()), "refused the log: "),
     ],
 )
 def test_a_fault_is_named(function, message):
     with pytest.raises(bi.SettingError, match=f"estimator 'returning', on 300 rounds, .*{message}"):
         bi.estimate(as_log(trial(), in_order=True), estimator=Returning(function))
+
+
+def test_a_harmless_overflow_is_not_blamed_on_the_log():
+    estimator = Returning(lambda log: bi.Estimates(1 / (1 + np.exp([1000.0, 0])), np.eye(2)))
+    with pytest.warns(RuntimeWarning, match="overflow"):
+        fit = bi.estimate(as_log(trial(), in_order=True), estimator=estimator)
+    assert fit.params.tolist() == [0, 0.5]
 
 
 @pytest.mark.parametrize("interval", ["sandwich", "adjusted", "anytime"])

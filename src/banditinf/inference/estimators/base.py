@@ -11,6 +11,7 @@ from banditinf.arrays import Matrix
 from banditinf.inference.estimates import Estimates
 from banditinf.inference.estimators.kernels import Kernel
 from banditinf.inference.estimators.shared import SharedWork
+from banditinf.inference.estimators.validation import fit_of_users_estimator
 from banditinf.inference.outcome_models.predictions import MODELS, predict
 from banditinf.inference.quantities import Quantities
 from banditinf.inference.targets import Mean, Projection, Target
@@ -98,9 +99,10 @@ class Estimator(ABC):
         All the estimators of a study are asked before any of these functions is called, so that
         they can share one replay of the policy.
         """
-        is_built_in = type(self).__module__.startswith("banditinf.")  # These change no log.
-        heads = work.heads if is_built_in else work.read_only_heads
-        return [partial(self.fit, head, target) for head in heads]
+        if type(self).__module__.startswith("banditinf."):  # A built-in one changes no log.
+            return [partial(self.fit, head, target) for head in work.heads]
+        guarded = partial(fit_of_users_estimator, self.fit)
+        return [partial(guarded, head, target) for head in work.read_only_heads]
 
     def kernel(self, target: Target, terms: tuple[str, ...]) -> Kernel | None:
         """A compiled shortcut to the sandwich intervals at all checkpoints, if there is one."""

@@ -11,6 +11,7 @@ from banditinf.inference.arm_rows import named_arms
 from banditinf.inference.equations.solved import unpulled
 from banditinf.inference.estimates import Estimates, LabelledEstimates
 from banditinf.inference.quantities import Quantities
+from banditinf.inference.targets import Target
 from banditinf.log import BanditLog
 from banditinf.text import counted
 
@@ -47,13 +48,33 @@ def _call(fit: Callable[[], Estimates]) -> Estimates:
     except (BanditError, FloatingPointError, MemoryError):
         raise
     except Exception as error:
-        # The first frame is this one, and the next is the estimator's own `fit`.
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if frame.filename == frames[:2][-1].filename][-1]
-        raise EstimatorFaultError(
-            f"raised {type(error).__name__}: {error} ({Path(own.filename).name}, line {own.lineno})"
-            f". {_IF_NO_ESTIMATE}"
-        ) from error
+        raise _fault(error) from error
+
+
+def fit_of_users_estimator(
+    fit: Callable[[BanditLog, Target], Estimates], log: BanditLog, target: Target
+) -> Estimates:
+    """Call it, and blame it for any exception but the one that says a log has no estimate."""
+    try:
+        # `estimate` makes an overflow an error, but in a user's code one may be harmless.
+        with np.errstate(over="warn"):
+            return fit(log, target)
+    except (EstimationError, MemoryError):
+        raise
+    except BanditError as error:  # A refusal, which gives its own advice.
+        raise EstimatorFaultError(f"refused the log: {error}") from error
+    except Exception as error:
+        raise _fault(error) from error
+
+
+def _fault(error: Exception) -> EstimatorFaultError:
+    # The first frame caught the error, and the next is the estimator's own `fit`.
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if frame.filename == frames[:2][-1].filename][-1]
+    return EstimatorFaultError(
+        f"raised {type(error).__name__}: {error} ({Path(own.filename).name}, line {own.lineno}). "
+        f"{_IF_NO_ESTIMATE}"
+    )
 
 
 def _checked(result: object, labels: list[tuple[str, str]], log: BanditLog) -> LabelledEstimates:
