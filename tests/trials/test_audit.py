@@ -218,3 +218,13 @@ def test_a_users_design_is_found_in_the_config_dir_and_drawn_on_the_page(cli):
     assert "not made by" in cli(f"{command} policy=ours policy.mix=0.9", code=2).err
     assert "needs policy=NAME" in cli(f"{command} policy.mix=0.9", code=2).err
     assert "unknown argument 'env=rates'" in cli(f"{command} env=rates", code=2).err
+
+
+@pytest.mark.parametrize(("pulls", "fits"), [([205, 195], True), ([260, 140], False)])
+def test_a_uniform_design_is_not_judged_by_an_order_that_the_table_lacks(pulls, fits):
+    counts = pd.DataFrame({"arm": ["A", "B"], "n": pulls, "y": [1, 1], "day": 1})
+    by_arm = counts.loc[counts.index.repeat(counts["n"])]
+    for frame, options in [(counts, {"trials": "n"}), (by_arm, {}), (by_arm, {"order": "day"})]:
+        with warnings.catch_warnings(action="ignore", category=bi.BanditWarning):
+            log = read(frame, bi.make_policy("random"), batch=None, **options)
+        assert ("wrong_design" not in dict(log.origin.warnings)) == fits

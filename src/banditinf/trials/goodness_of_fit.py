@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 
 from banditinf.arrays import Indices, Matrix, Vector
 from banditinf.log import BanditLog
+from banditinf.trials.assigned import order_is_unsettled
 
 FALSE_ALARMS = 0.01
 _POWERS = (0.0, 0.3, 0.5, 0.7, 0.85, 0.95, 1.05, 1.2, 1.5, 2.0, 3.0)
@@ -20,7 +21,10 @@ _STRETCHES = 10
 def fits(log: BanditLog) -> bool:
     """False if the log's actions contradict its probabilities, at the level `FALSE_ALARMS`."""
     assert log.probabilities is not None
-    return bool(log_evidence(log.actions, log.probabilities, log.batches) < -np.log(FALSE_ALARMS))
+    batches = log.batches
+    if batches is None and order_is_unsettled(log):  # The rows may be sorted by arm.
+        batches = np.zeros(len(log), np.intp)
+    return bool(log_evidence(log.actions, log.probabilities, batches) < -np.log(FALSE_ALARMS))
 
 
 def log_evidence(actions: Indices, probabilities: Matrix, batches: Indices | None) -> float:
