@@ -151,3 +151,18 @@ def test_refusals_write_nothing(cli, flags, units, message):
     flags += " --units units.csv --out new.csv" * bool(units)
     assert message in cli(f"{SO_FAR} {flags}", code=2).err
     assert not Path("new.csv").exists()
+
+
+@pytest.mark.parametrize("logged", ["--propensity p", "--probabilities A=pA,B=pB,C=pC"])
+def test_an_arm_that_was_added_late_can_be_assigned(cli, logged):
+    Path("log.csv").write_text(
+        "wave,arm,n,y,p,pA,pB,pC\n1,A,20,5,.5,.5,.5,0\n1,B,20,9,.5,.5,.5,0\n1,C,0,0,0,.5,.5,0\n"
+        "2,A,8,2,.2,.2,.4,.4\n2,B,15,6,.4,.2,.4,.4\n2,C,17,8,.4,.2,.4,.4\n"
+    )
+    command = f"{SO_FAR} --trials n --batch wave policy=beta_ts"
+    result = cli(f"{command} {logged} --size 5 --out new.csv")
+    assert probabilities(result) == probabilities(cli(command))
+    assert "no chance" not in result.err
+    assert pd.read_csv("new.csv")["p" if "propensity" in logged else "pC"].gt(0).all()
+    assert "leaves out 'C'" in cli(f"{command} {logged} --arms A,B", code=2).err
+    assert "no column" in cli(f"{command} {logged}x", code=2).err

@@ -36,7 +36,7 @@ def read_assignment(table: Table, roles: Roles, arms: Arms) -> Assignment:
     if not roles.probability_sources:
         return Assignment(np.full(len(table), np.nan), None)
     (name,) = roles.probability_sources
-    column = _source(table, name)
+    column = source_column(table, name)
     if roles.prob_treated is not None:
         return _from_prob_treated(table, column, arms, roles.treated)
     values = _propensities(column) if roles.weight is None else _inverse_weights(column)
@@ -49,7 +49,7 @@ def read_assignment(table: Table, roles: Roles, arms: Arms) -> Assignment:
     return Assignment(values, None)
 
 
-def _source(table: Table, name: str) -> Column:
+def source_column(table: Table, name: str) -> Column:
     """The column of that name, or else a constant such as 0.6, 60% or 1/3 in every row."""
     if table.has(name) or not (match := _CONSTANT.fullmatch(name.strip())):
         return table.column(name)
@@ -122,7 +122,7 @@ def _from_probabilities(table: Table, roles: Roles, arms: Arms) -> Assignment:
             positions(roles.probabilities or (), arms.names), roles.probability_sources, strict=True
         )
     )
-    columns = [_source(table, by_arm[arm]) for arm in range(len(arms.names))]
+    columns = [source_column(table, by_arm[arm]) for arm in range(len(arms.names))]
     probabilities = np.column_stack([_probability(column) for column in columns])
     tolerance = _rounding_error(probabilities)
     if np.isnan(others := probabilities[:, arms.named :]).any():

@@ -20,6 +20,7 @@ from banditinf.simulation.rounds import UNDERFLOW
 from banditinf.simulation.simulator import generator
 from banditinf.tables import counts
 from banditinf.tables.arms import read_arms
+from banditinf.tables.assignment import source_column
 from banditinf.tables.numbers import numbers
 from banditinf.tables.roles import Roles
 from banditinf.tables.selection import select
@@ -67,6 +68,8 @@ class Experiment:
     def from_table(cls, policy: Policy, table: Table, roles: Roles) -> "Experiment":
         # The contexts are read later, with those of the new units, which may have new levels.
         needed = replace(roles, context=(), categorical=())
+        if assigned.learns_from_counts(policy):
+            needed = _without_probabilities(table, needed)
         if roles.trials is None or not assigned.learns_from_counts(policy):
             log = assigned.read_assigned(table, needed)
             trials: Vector = np.ones(len(log))
@@ -74,11 +77,7 @@ class Experiment:
             log = assigned.read_assigned(table, _as_totals(table, needed))
             assert log.origin is not None
             trials = numbers(log.origin.table.column(roles.trials))
-        if log.other_arms:
-            raise SettingError(
-                f"--arms leaves out {listing(log.arms[-log.other_arms :])}, which the log has. "
-                "List every arm. To retire one, remove its rows from the file."
-            )
+        _refuse_unlisted(log.arms[len(log.arms) - log.other_arms :])
         assigned.check_arms(log, policy)
         return cls(policy, log, roles, trials)
 
@@ -227,6 +226,27 @@ def _experiment_of(log: BanditLog, policy: Policy) -> Experiment:
     if count := unreadable_rows(rounds):
         _warn(f"The policy learns nothing from {counted(count, 'row')} with a missing value.")
     return Experiment(policy, rounds, roles, np.ones(len(rounds)))
+
+
+def _without_probabilities(table: Table, roles: Roles) -> Roles:
+    """For a policy that learns from counts, it does not matter that an arm once had no chance."""
+    if roles.probabilities is None and roles.trials is None:
+        return roles
+    for source in roles.probability_sources:
+        source_column(table, source)  # The next batch is written to it, so it must exist.
+    arms = read_arms(select(table, roles)[0].column(roles.action), roles)
+    _refuse_unlisted(arms.names[arms.named :])
+    return replace(
+        roles, arms=arms.names, probabilities=None, propensity=None, propensity_optional=True
+    )
+
+
+def _refuse_unlisted(arms: Sequence[str]) -> None:
+    if arms:
+        raise SettingError(
+            f"--arms leaves out {listing(arms)}, which the log has. List every arm. To retire "
+            "one, remove its rows from the file."
+        )
 
 
 def _as_totals(table: Table, roles: Roles) -> Roles:
