@@ -166,3 +166,16 @@ def test_an_arm_that_was_added_late_can_be_assigned(cli, logged):
     assert pd.read_csv("new.csv")["p" if "propensity" in logged else "pC"].gt(0).all()
     assert "leaves out 'C'" in cli(f"{command} {logged} --arms A,B", code=2).err
     assert "no column" in cli(f"{command} {logged}x", code=2).err
+
+
+def test_a_wave_that_is_left_out_is_not_assigned_again(cli):
+    design = "--batch wave policy=random --size 60 --seed 7"
+    log = pd.DataFrame({"arm": ["A", "B"], "y": [0, 1], "wave": 1})
+    log.to_csv("log.csv", index=False)
+    cli(f"{SO_FAR} {design} --out second.csv")
+    second = pd.read_csv("second.csv")
+    pd.concat([log, second]).to_csv("log.csv", index=False)
+    cli(f"{SO_FAR} {design} --where wave<2 --out third.csv")
+    third = pd.read_csv("third.csv")
+    assert set(third["wave"]) == {3}
+    assert stats.binomtest(int((second["arm"] == third["arm"]).sum()), 60).pvalue > 0.001

@@ -109,8 +109,10 @@ class Experiment:
 
     def draw(self, units: pd.DataFrame, probabilities: Matrix, seed: int) -> pd.DataFrame:
         """The `units` with an arm each, drawn independently, in the columns of the log."""
-        # Keyed by the rounds so far, so that one seed can serve every batch.
-        rng = generator(checks.whole("seed", seed, least=0), self.rounds, _STREAM)
+        # Keyed by the rounds so far, so that one seed can serve every batch. Rows that a flag
+        # leaves out count too, or their batch's random numbers would be used again.
+        left_out = sum(self.log.origin.removed.values()) if self.log.origin else 0
+        rng = generator(checks.whole("seed", seed, least=0), self.rounds + left_out, _STREAM)
         edges = probabilities.cumsum(axis=1)[:, :-1]
         actions = (rng.random(len(units))[:, None] >= edges).sum(axis=1)
         return unit_tables.as_log_rows(units, actions, probabilities, self.log, self.roles)

@@ -161,7 +161,9 @@ def _next_number(name: str, past: Table | None) -> int:
             f"column {name!r} holds dates, so its next value is unknown. Give --units FILE, with "
             "that column in it."
         )
-    return int(np.floor(values.max())) + 1
+    # A row that --where leaves out still has its number, which must not be given twice.
+    in_file, _ = try_numbers(replace(past, rows=None).column(name))
+    return int(np.floor(in_file[np.isfinite(in_file)].max(initial=values.max()))) + 1
 
 
 def _check_batch(column: Column, past: Table | None) -> None:
