@@ -150,3 +150,16 @@ def test_best_is_the_same_in_python_the_json_the_text_and_the_page(cli, flag):
         assert str(best) in cli(f"{command} --report page.html").out
         page = html.unescape(Path("page.html").read_text("utf-8"))
         assert f"as best: {', '.join(map(repr, best.contenders))}." in page
+
+
+@pytest.mark.parametrize(
+    ("flags", "warned"),
+    [("", True), ("--arms A,C", True), ("--arms A,B", False), ("--where day=2", False)],
+)
+def test_counts_warn_of_a_paused_arm_only_if_it_is_reported(cli, flags, warned):
+    Path("days.csv").write_text(
+        "day,arm,n,y,p\n1,A,30,9,.3\n1,B,30,12,.3\n1,C,40,20,.4\n"
+        "2,A,5,2,.5\n2,B,5,3,.5\n2,C,0,0,0\n"
+    )
+    command = "analyze days.csv --action arm --reward y --trials n --propensity p --format json"
+    assert ("arm_not_running" in cli(f"{command} {flags}").json["warning_codes"]) == warned

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from banditinf.arrays import Indices, Vector
+from banditinf.arrays import Indices, Mask, Vector
 from banditinf.errors import DataError
+from banditinf.tables.arms import read_arms
 from banditinf.tables.numbers import numbers, try_numbers
 from banditinf.tables.roles import Roles
-from banditinf.tables.table import Table
+from banditinf.tables.table import Column, Table
 from banditinf.text import size
 
 MAX_ROUNDS = 100_000_000
@@ -33,17 +34,24 @@ def rows_with_trials(table: Table, roles: Roles) -> Table:
     if (empty := trials == 0).all():
         raise DataError(f"column {roles.trials!r} is 0 in every row. Check that it is the trials.")
     if roles.propensity is not None and table.has(name := str(roles.propensity)):
-        propensity = table.column(name)
-        if not roles.arms:
-            propensity.warn(
-                "arm_not_running",
-                empty & (try_numbers(propensity)[0] == 0),
-                "is 0",
-                ", so an arm had no chance then, and its estimate is for other rounds than the "
-                "rest. Name the other arms in --arms, or keep the rounds in which all ran with "
-                "--where.",
-            )
+        _warn_of_idle_arms(table, roles, table.column(name), empty)
     return table.take(np.flatnonzero(~empty)) if empty.any() else table
+
+
+def _warn_of_idle_arms(table: Table, roles: Roles, propensity: Column, empty: Mask) -> None:
+    """Warn of the rows that give no chance to an arm that will be reported."""
+    if not (idle := empty & (try_numbers(propensity)[0] == 0)).any():
+        return
+    arms = read_arms(table.column(roles.action), roles)
+    actions = arms.actions.codes
+    reported = np.arange(arms.named) if roles.arms else actions[~empty]
+    propensity.warn(
+        "arm_not_running",
+        idle & np.isin(actions, reported),
+        "is 0",
+        ", so an arm had no chance then, and its estimate is for other rounds than the rest. Name "
+        "only the other arms in --arms, or keep the rounds in which all ran with --where.",
+    )
 
 
 def as_rounds(fields: dict[str, Any], table: Table, trials: Vector) -> tuple[dict[str, Any], Table]:
