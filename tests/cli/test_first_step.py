@@ -55,3 +55,11 @@ def test_the_command_runs(cli, columns, flags):
     _, command = first_step(cli, FRAME[["x", "arm", "y"]].assign(**columns))
     assert command == f"analyze 'my log.csv' --action arm --reward y {flags}"
     cli(command)
+
+
+@pytest.mark.parametrize("name", ["n", "n_users", "total"])
+def test_counts_under_a_plain_name_are_not_taken_for_single_rounds(cli, name):
+    counts = pd.DataFrame({"arm": ["a", "b"] * 2, name: [50, 52, 47, 55], "propensity": 0.5})
+    assert first_step(cli, counts.assign(y=[5, 9, 4, 12]))[1].endswith(f"--trials {name}")
+    for rewards in ([0, 1, 1, 0], [5, 90, 4, 12]):
+        assert "--trials" not in first_step(cli, counts.assign(y=rewards))[1]

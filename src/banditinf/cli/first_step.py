@@ -28,6 +28,7 @@ _REWARD = (
 )
 _PROBABILITY = "propensity pscore probability prob ps p"
 _TRIALS = "trials visitors impressions"
+_PERHAPS_TRIALS = "n count total users sessions views sent assigned"
 
 
 @dataclass(frozen=True)
@@ -138,8 +139,13 @@ def _guess(profiles: Sequence[_Profile]) -> tuple[list[str], list[str]]:
         for each in profiles
         if each.numbers is not None and each is not action and each is not probability
     ]
-    trials = _named([each for each in numeric if each.kind == "whole numbers"], _TRIALS)
+    whole = [each for each in numeric if each.kind == "whole numbers"]
+    trials = _named(whole, _TRIALS)
     reward = _pick([each for each in numeric if each is not trials], _REWARD)
+    if trials is None and reward and reward.kind == "whole numbers":
+        # Such a name says less: beside a 0/1 reward, it is more likely a context.
+        above = [e for e in whole if e is not reward and _never_above(reward.numbers, e.numbers)]
+        trials = _named(above, _PERHAPS_TRIALS)
     flags = ["--action", _name(action), "--reward", _name(reward)]
     flags += _probability_flags(action, probability, fractions)
     notes = [
