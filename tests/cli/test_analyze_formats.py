@@ -78,3 +78,10 @@ def test_a_column_shares_its_decimals_unless_a_value_would_be_lost():
     table = pd.DataFrame({"even": [0.5, 0.25, 0.98765], "uneven": [0.5, 0.25, 0.0004]})
     even, uneven = (column.cells for column in TextTable.of(table).columns)
     assert (even, uneven) == (["0.500", "0.250", "0.988"], ["0.5", "0.25", "0.0004"])
+
+
+def test_the_joint_test_is_not_lost_beside_a_csv(cli, labelled):
+    [line] = re.findall("Joint test.*", cli(COMMAND).out)
+    result = cli(f"{COMMAND} --format csv")
+    assert line in result.err
+    assert "Joint" not in result.out

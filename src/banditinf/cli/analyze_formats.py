@@ -32,10 +32,8 @@ def _latex(findings: Findings) -> str:
 def _csv(findings: Findings) -> str:
     for line in findings.removals():
         warn(line)
-    for line in findings.design_lines():
+    for line in [*findings.audit_line(), *findings.conclusions()]:
         inform(line)
-    if findings.best:
-        inform(str(findings.best))
     return as_csv(findings.estimates).removesuffix("\n")
 
 

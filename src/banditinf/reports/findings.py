@@ -44,7 +44,7 @@ class Findings:
 
     def preamble(self) -> list[str]:
         """The lines above the estimates, about the log that they came from."""
-        return [*self.removals(), *self._audit_line()]
+        return [*self.removals(), *self.audit_line()]
 
     def removals(self) -> list[str]:
         """How many rows each flag left out."""
@@ -64,11 +64,8 @@ class Findings:
             lines.append(str(self.best))
         return [*lines, *self._exact_test_line()]
 
-    def design_lines(self) -> list[str]:
-        """What the audit and the exact test found, for a format that has no room for it."""
-        return [*self._audit_line(), *self._exact_test_line()]
-
-    def _audit_line(self) -> list[str]:
+    def audit_line(self) -> list[str]:
+        """What the audit found, if there was one."""
         return [printable(self.audit.note)] if self.audit else []
 
     def _exact_test_line(self) -> list[str]:
