@@ -163,3 +163,15 @@ def test_counts_warn_of_a_paused_arm_only_if_it_is_reported(cli, flags, warned):
     )
     command = "analyze days.csv --action arm --reward y --trials n --propensity p --format json"
     assert ("arm_not_running" in cli(f"{command} {flags}").json["warning_codes"]) == warned
+
+
+def test_a_labelled_treatment_keeps_the_direction_of_its_codes(cli):
+    frame = trial()[["arm", "y", "p"]]
+    frame.to_stata("coded.dta")
+    frame.to_stata("labelled.dta", value_labels={"arm": {0: "withheld", 1: "sent"}})
+    flags = "--action arm --reward y --propensity p --estimator wcls --format json"
+    [coded], [labelled] = (
+        cli(f"analyze {name}.dta {flags}").json["estimates"] for name in ("coded", "labelled")
+    )
+    assert labelled["arm"] == "sent - withheld"
+    assert labelled["estimate"] == pytest.approx(coded["estimate"])

@@ -60,7 +60,10 @@ class Roles(TableSettings):
         if sum(way is not None for way in ways) > 1:
             raise SettingError(f"give only one of {_WAYS}.")
         if self.treated is not None and self.prob_treated is None:
-            raise SettingError("--treated goes with --prob-treated. Leave it out.")
+            raise SettingError(
+                "--treated goes with --prob-treated. Leave it out. To set the direction of a "
+                "contrast, name the other arm in --baseline."
+            )
 
     @property
     def probability_sources(self) -> list[str]:

@@ -119,7 +119,18 @@ class ExcursionEstimator(Estimator):
             treated = int(meaning(arms[1]) == 1)
         elif self.untreated is not None:
             treated = 1 - find_label(self.untreated, arms)
+        elif _label_codes(log) == [1, 0]:
+            treated = 0
         return arms[treated], arms[1 - treated]
+
+
+def _label_codes(log: BanditLog) -> list[float | None]:
+    """The numbers behind the first two arms, in a file with value labels."""
+    origin = log.origin
+    if origin is None or not origin.table.frame.attrs.get("label_codes"):
+        return []
+    codes = origin.table.column(origin.roles.action).label_codes
+    return [codes.get(arm) for arm in log.arms[:2]]
 
 
 def _degrees_of_freedom(trial: Trial, units: int, unit: str) -> int:
