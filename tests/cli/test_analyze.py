@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import reference, trial
+from helpers import batch_trial, reference, trial
 from numpy.testing import assert_allclose
 
 import banditinf as bi
@@ -175,3 +175,10 @@ def test_a_labelled_treatment_keeps_the_direction_of_its_codes(cli):
     )
     assert labelled["arm"] == "sent - withheld"
     assert labelled["estimate"] == pytest.approx(coded["estimate"])
+
+
+def test_a_baseline_that_arms_leaves_out_is_not_called_unknown(cli):
+    batch_trial().to_csv("t.csv")
+    command = "analyze t.csv --action arm --reward y --probabilities A=p_A,B=p_B,C=p_C --baseline A"
+    assert "not among --arms" in cli(f"{command} --arms B,C", code=2).err
+    assert "C - A" in cli(f"{command} --arms B,C,A").out

@@ -17,6 +17,7 @@ from banditinf.cli import analyze_flags, analyze_settings, design_flags, first_s
 from banditinf.cli.analyze_formats import FORMATS
 from banditinf.cli.terminal import warn_once, warnings_last
 from banditinf.errors import BanditWarning, SettingError, SingularMatrixError
+from banditinf.inference.arm_rows import named_arms
 from banditinf.inference.diagnostics.weights import inverse_propensity_over_time
 from banditinf.inference.estimate import fit_request
 from banditinf.inference.request import Request
@@ -26,6 +27,7 @@ from banditinf.inference.target_policies import columns_of
 from banditinf.log import BanditLog, log_from_table
 from banditinf.reports.findings import Findings
 from banditinf.tables.files import read_table
+from banditinf.tables.labels import positions
 
 EXAMPLES = """
   banditinf analyze trial.csv --action arm --reward steps --propensity p
@@ -76,6 +78,8 @@ def _read_log(args: argparse.Namespace, catalog: Catalog) -> BanditLog:
 
 
 def _analyze(args: argparse.Namespace, log: BanditLog, request: Request) -> Findings:
+    if not args.target_policy:  # Or else the baseline names a policy.
+        _refuse_unreported_baseline(args.baseline, log)
     with warnings.catch_warnings(action="ignore", category=BanditWarning):  # `fit` has them too.
         fit = fit_request(log, request)
     notes, test = list(zip(fit.warning_codes, fit.warnings, strict=True)), None
@@ -114,6 +118,11 @@ def _settle_best(args: argparse.Namespace) -> None:
 def _refuse_report_path(report: Path | None, source: Path) -> None:
     if report and (report.suffix.lower() not in (".html", ".htm") or report == source):
         raise SettingError(f"--report needs a name that ends in .html, not {str(report)!r}.")
+
+
+def _refuse_unreported_baseline(baseline: str | None, log: BanditLog) -> None:
+    if baseline is not None and positions([baseline], log.arms)[0] >= len(named_arms(log)):
+        raise SettingError(f"the baseline {baseline!r} is not among --arms. Add it there.")
 
 
 def _joint_test(contrasts: Fit, notes: list[tuple[str, str]]) -> WaldTest | None:
