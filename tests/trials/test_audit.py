@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import banditinf as bi
 from banditinf.catalog import Catalog
 from banditinf.policies.binary import BetaPolicy
+from banditinf.reports.allocation import mean_probabilities
 
 GAUSSIAN = bi.make_environment("nc_gaussian", theta=None, dim=2)
 TS = bi.make_policy("beta_ts")
@@ -228,3 +229,14 @@ def test_a_uniform_design_is_not_judged_by_an_order_that_the_table_lacks(pulls, 
         with warnings.catch_warnings(action="ignore", category=bi.BanditWarning):
             log = read(frame, bi.make_policy("random"), batch=None, **options)
         assert ("wrong_design" not in dict(log.origin.warnings)) == fits
+
+
+def test_the_page_numbers_the_batches_as_the_table_does():
+    frame = batch_trial().assign(wave=lambda f: pd.factorize(f["wave"])[0])
+    later = frame[frame["wave"] >= 3].groupby("wave")["p_A"].mean()
+    drawn = mean_probabilities(read(frame, where="wave>=3"))["A"]
+    assert list(drawn.index) == list(later.index)
+    assert_allclose(drawn, later)
+    dates = pd.Timestamp("2024-03-01") + pd.to_timedelta(frame["wave"], "D")
+    for waves in (dates, dates.astype(str)):
+        assert mean_probabilities(read(frame.assign(wave=waves))).index[0] == 1

@@ -5,9 +5,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from banditinf.arrays import Indices
 from banditinf.log import BanditLog
 from banditinf.reports.page import Exhibit
 from banditinf.reports.style import add_legend, looks, render, styled
+from banditinf.tables.numbers import try_numbers
 from banditinf.text import printable
 
 _MOST_ARMS = 9
@@ -28,15 +30,27 @@ def allocation_exhibits(log: BanditLog) -> list[Exhibit]:
 
 
 def mean_probabilities(log: BanditLog) -> pd.DataFrame:
-    """A row for each batch, counted from 1, or else for each stretch, by its last round."""
+    """A row for each batch, or else for each stretch, by its last round."""
     if log.batches is not None and log.batches[-1] < _MOST_POINTS:
-        when = pd.Index(log.batches + 1, name="batch")
+        when = pd.Index(_batch_numbers(log, log.batches)[log.batches], name="batch")
     else:
         size = -(-len(log) // _MOST_POINTS)
         ends = np.minimum((np.arange(len(log)) // size + 1) * size, len(log))
         when = pd.Index(ends, name="round")
     frame = pd.DataFrame(log.probabilities, when, pd.Index(log.arms, name="arm"))
     return frame.groupby(level=0).mean()
+
+
+def _batch_numbers(log: BanditLog, batches: Indices) -> Indices:
+    """The table's own whole numbers for the batches, or else a count from 1."""
+    _, firsts = np.unique(batches, return_index=True)
+    if log.origin and log.origin.roles.batch:
+        column = log.origin.table.take(firsts).column(log.origin.roles.batch)
+        own, _ = try_numbers(column)
+        # A larger number is a date or a time, which would not fit on the axis.
+        if column.values.dtype.kind not in "Mm" and np.isin(own, np.arange(10_000)).all():
+            return own.astype(np.intp)
+    return np.arange(1, len(firsts) + 1)
 
 
 @styled
