@@ -70,9 +70,10 @@ def estimate(
     log = log if history is None else replace(log, history=history)
     options = {
         "model": model,
-        "bread": bread,
+        # A default is no choice, so it must not replace the field of an estimator of one's own.
+        "bread": None if bread == "weighted" else bread,
         "weights": weights,
-        "contextual": contextual,
+        "contextual": None if contextual is True else contextual,
         "floor_decay": floor_decay,
         "numerator": numerator,
     }

@@ -48,7 +48,7 @@ def method_labels(analyses: Sequence[Analysis]) -> dict[str, str]:
     several_checkpoints = len({analysis.checkpoints for analysis in analyses}) > 1
     for analysis, estimator in zip(analyses, estimators, strict=True):
         usual = {"interval": "sandwich", "bread": "weighted", "meat": "data", "reward_range": None}
-        usual["model"] = default_model(analysis.estimator["name"])
+        usual["model"] = default_model(analysis.estimator)
         usual |= {"checkpoints": None} if several_checkpoints else {}
         changed = [
             f"{k}={spell(getattr(analysis, k))}" for k in usual if getattr(analysis, k) != usual[k]

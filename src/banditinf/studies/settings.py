@@ -88,7 +88,7 @@ class Analysis:
             target=_option(config, "target"),
             estimator=estimator,
             interval=interval.name,
-            model=config["model"] or default_model(estimator["name"]),
+            model=config["model"] or default_model(estimator),
             bread=config["bread"],
             meat=checks.choice("meat", config["meat"], ["data", "simulated"]),
             reward_range=interval.reward_range,
@@ -119,7 +119,7 @@ class Analysis:
         """The estimator, checked against the other settings. `floor_decay` is the policy's."""
         name = self.estimator["name"]
         # Only settings that were chosen, so that a user's own keys of these names are left alone.
-        usual = {"model": default_model(name), "bread": "weighted"}
+        usual = {"model": default_model(self.estimator), "bread": "weighted"}
         options = {key: getattr(self, key) for key in usual if getattr(self, key) != usual[key]}
         estimator = make_estimator(self.estimator, catalog, options, floor_decay=floor_decay)
         require_compatible(estimator, make_interval(self.interval), name)

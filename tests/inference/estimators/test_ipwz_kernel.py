@@ -31,7 +31,7 @@ def by_least_squares(log, rounds):
 @pytest.mark.parametrize("dim", range(1, 9))
 def test_any_number_of_terms_matches_least_squares(dim):
     log = simulated(dim)
-    found = Ipwz().kernel(bi.Projection(), log.terms)(log, CHECKPOINTS).numbers
+    found = Ipwz().study_kernel(bi.Projection(), log.terms)(log, CHECKPOINTS).numbers
     np.testing.assert_allclose(found, [by_least_squares(log, t) for t in CHECKPOINTS], rtol=1e-8)
 
 
@@ -39,7 +39,7 @@ def test_any_number_of_terms_matches_least_squares(dim):
 def test_alike_terms_are_right_or_left_to_the_general_estimator(gap):
     log = simulated(3)
     log = replace(log, contexts=log.contexts[:, :1] + gap * log.contexts)
-    found, problems = Ipwz().kernel(bi.Projection(), log.terms)(log, CHECKPOINTS)
+    found, problems = Ipwz().study_kernel(bi.Projection(), log.terms)(log, CHECKPOINTS)
     sound = np.array([c not in problems for c in range(len(CHECKPOINTS))])
     expected = np.array([by_least_squares(log, t) for t in CHECKPOINTS])
     np.testing.assert_allclose(found[sound], expected[sound], rtol=1e-6)

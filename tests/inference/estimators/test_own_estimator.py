@@ -35,6 +35,29 @@ class Returning(bi.Estimator):
         return self.function(log)
 
 
+@dataclass(frozen=True)
+class Namesakes(bi.Estimator):
+    """Its fields have names that the package uses too."""
+
+    model: str = "forest"
+    bread: str = "rye"
+    contextual: bool = False
+    kernel: str = "gaussian"
+
+    def fit(self, log, target):
+        return bi.Estimates([len(self.model), len(self.bread) + self.contextual], np.eye(2))
+
+
+def test_its_fields_keep_their_values_unless_another_is_chosen():
+    log = bi.simulate("nc_hard1", "random", 30)
+    assert bi.estimate(log, estimator=Namesakes()).params.tolist() == [6, 3]
+    for chosen, model in {None: "forest", "zero": "zero", "tree": "tree"}.items():
+        size = {"horizon": 30, "replications": 1, "checkpoints": [30], "workers": 1}
+        table = bi.study("nc_hard1", "random", estimator=Namesakes(), model=chosen, **size)
+        assert table.estimates["estimate"].tolist()[:2] == [len(model), 3]
+        assert set(table.estimates["model"]) == {model}
+
+
 def test_with_full_weights_it_is_ipwz():
     log = as_log(trial(arms=3))
     own, built_in = bi.estimate(log, bi.Mean(), estimator=Tempered(1)), bi.estimate(log)

@@ -104,7 +104,7 @@ class Estimator(ABC):
         guarded = partial(fit_of_users_estimator, self.fit)
         return [partial(guarded, head, target) for head in work.read_only_heads]
 
-    def kernel(self, target: Target, terms: tuple[str, ...]) -> Kernel | None:
+    def study_kernel(self, target: Target, terms: tuple[str, ...]) -> Kernel | None:
         """A compiled shortcut to the sandwich intervals at all checkpoints, if there is one."""
         return None
 

@@ -56,7 +56,7 @@ class Ipwz(Estimator):
 
         return solve
 
-    def kernel(self, target: Target, terms: tuple[str, ...]) -> Kernel | None:
+    def study_kernel(self, target: Target, terms: tuple[str, ...]) -> Kernel | None:
         from banditinf.inference.estimators.ipwz_kernel import IpwzKernel  # Loads numba.
 
         return IpwzKernel(self, target, terms) if IpwzKernel.serves(target) else None

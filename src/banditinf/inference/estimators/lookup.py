@@ -41,9 +41,10 @@ def built_in_with(claim: Callable[[type[Estimator]], bool]) -> str:
     return f"estimator={', '.join(first)}{' or ' * bool(first)}{last}"
 
 
-def default_model(name: str) -> str:
-    """The estimator's outcome model unless told otherwise. This imports no user's code."""
-    return str(getattr(_built_in(name), "model", "zero"))
+def default_model(estimator: Mapping[str, Any]) -> str:
+    """The outcome model in an estimator's config, or else its usual one. No user's code is run."""
+    own = estimator.get("model")
+    return own if isinstance(own, str) else getattr(_built_in(estimator["name"]), "model", "zero")
 
 
 def default_interval(name: str) -> str:

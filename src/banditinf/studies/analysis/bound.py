@@ -89,7 +89,7 @@ class BoundAnalysis:
         """A compiled shortcut, if there is one. It gives the plain sandwich, and checks nothing."""
         if self.request.interval != Sandwich():
             return None
-        return self.request.estimator.kernel(self.request.target, self.sample.terms)
+        return self.request.estimator.study_kernel(self.request.target, self.sample.terms)
 
     @property
     def needs_simulator(self) -> bool:
