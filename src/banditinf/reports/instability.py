@@ -16,7 +16,10 @@ from banditinf.studies.workers.pool import Workers
 
 
 def last_rounds(study: Sequence[Analyzed], workers: Workers) -> pd.DataFrame:
-    """For each replication: its last ridge estimate and probability, and arm 0's estimate."""
+    """For each replication: its last ridge estimate and probability, and its first estimate.
+
+    That is arm 0's, unless the analysis gives only a contrast or a policy's value.
+    """
     frames, labels = [], run_labels([run for run, _ in study])
     one_environment = len({environment for environment, _ in labels}) == 1
     for (run, analyses), (environment, policy) in zip(study, labels, strict=True):
@@ -28,7 +31,7 @@ def last_rounds(study: Sequence[Analyzed], workers: Workers) -> pd.DataFrame:
             & (table["term"] == first["term"])
         ]
         frame = last_round(run, workers).assign(
-            estimate=own["estimate"].to_numpy(), truth=first["truth"]
+            estimate=own["estimate"].to_numpy(), truth=first["truth"], arm=first["arm"]
         )
         frames.append(
             frame.assign(policy=policy if one_environment else f"{environment}, {policy}")
@@ -53,7 +56,7 @@ def instability_figure(table: pd.DataFrame) -> Figure:
     panels = {
         "ridge_estimate": "(a) Last ridge estimate, arm 1",
         "probability": f"(b) Last P(arm 1) at x = {PROBE:g}".replace("-", "−"),
-        "estimate": "(c) Estimate for arm 0",
+        "estimate": f"(c) Estimate for {' or '.join(map(_subject, table['arm'].unique()))}",
     }
     for name, look in series.items():
         own = table[table["policy"] == name].dropna()
@@ -76,3 +79,7 @@ def instability_figure(table: pd.DataFrame) -> Figure:
     qq.set(title="(d) QQ plot of (c)", xlabel="Normal quantile", ylabel="Standardized estimate")
     add_legend(figure, series)
     return figure
+
+
+def _subject(arm: str) -> str:
+    return "the policy" if arm == "policy" else f"arm {arm}"
