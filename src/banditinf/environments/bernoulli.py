@@ -16,10 +16,10 @@ class BinaryPopulation(Population):
     """`outcomes` holds the probabilities of a 1."""
 
     def rewards(self, arm: int, most: int) -> tuple[Matrix, Matrix]:
-        chance = self.outcomes[:, [arm]]
+        rates = self.outcomes[:, [arm]]
         if most == 1:
-            return chance, np.ones((1, 1))
-        return np.tile([0.0, 1.0], (len(chance), 1)), np.hstack([1 - chance, chance])
+            return rates, np.ones((1, 1))
+        return np.tile([0.0, 1.0], (len(rates), 1)), np.hstack([1 - rates, rates])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,6 +21,7 @@ class ResidualPopulation(Population):
     """What multiplies each arm's residual at each point, if the noise varies with the context."""
 
     def rewards(self, arm: int, most: int) -> tuple[Matrix, Matrix]:
+        # The sorted residuals are cut into `most` groups, and each group stands as its mean.
         groups = np.array_split(np.sort(self.residuals[arm]), min(most, len(self.residuals[arm])))
         sizes = np.array([[len(group) for group in groups]])
         scales = 1.0 if self.scales is None else self.scales[:, [arm]]

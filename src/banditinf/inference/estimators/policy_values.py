@@ -38,7 +38,7 @@ class DoublyRobust(NamedTuple):
 
     @classmethod
     def of(cls, log: BanditLog, policy: TargetPolicy, predictions: Matrix) -> "DoublyRobust":
-        if predictions.strides == (0, 0):  # The zero model.
+        if predictions.strides == (0, 0):  # The zero model, which is one 0, broadcast.
             return cls(np.zeros(len(log)), policy.logged * log.rewards)
         direct = np.einsum("ta,ta->t", policy.full_table("an outcome model"), predictions)
         residuals = log.rewards - predictions[np.arange(len(log)), log.actions]

@@ -27,6 +27,7 @@ class Groups(NamedTuple):
 
 def replay_in_blocks(log: BanditLog, tables: Sequence[Matrix]) -> Iterator["Block"]:
     """Blocks that cover every round once. `tables` are the target policies, each (T, K)."""
+    # A policy that is the same in every round is one row, broadcast, and so splits no group.
     varying = {id(table): table for table in tables if table.strides[0]}
     contexts = [] if _ignores_contexts(log) else [log.contexts]
     rounds, edges = _group(np.column_stack([log.actions, *contexts, *varying.values()]))

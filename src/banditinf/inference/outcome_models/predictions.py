@@ -103,7 +103,7 @@ def _spline(log: BanditLog, predictions: Matrix) -> None:
             if len(rows := np.flatnonzero(log.actions[past] == arm)) < 2 * linear + 3:
                 continue
             fits = spline.fit(basis.take(rows, axis=1), linear, log.rewards[rows], weights[rows])
-            predictions[future, arm] = (record.trust() @ fits) @ basis[:, future]
+            predictions[future, arm] = (record.shares() @ fits) @ basis[:, future]
             rows = future.start + np.flatnonzero(log.actions[future] == arm)
             record.add(fits @ basis.take(rows, axis=1) - log.rewards[rows], weights[rows])
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from banditinf.arrays import Matrix, Vector
 
+# The first penalty leaves only the linear terms, and that candidate starts with the most weight.
 _PENALTIES = 10.0 ** np.array([9, 3.5, 3, 2.5, 2, 1.5, 1, 0.5, 0, -0.5])
 _PRIOR = np.tile(np.where(_PENALTIES.max() == _PENALTIES, 10.0, 1.0), 2)
 _KNOTS = np.array([-1.5, -0.75, 0, 0.75, 1.5])
-_CAUTION = 5.0  # Rows' worth of squared error that it takes to lose a factor e of trust.
+_CAUTION = 5.0  # A candidate's weight falls by a factor e for this many rows' worth of extra loss.
 
 
 class Record:
@@ -27,12 +28,13 @@ class Record:
         self.weight += float(weights.sum())
         self.squared_weight += float(weights @ weights)
 
-    def trust(self) -> Vector:
+    def shares(self) -> Vector:
+        """Each candidate's weight in the average."""
         best = self.losses.min()
         one_row = best * self.squared_weight / self.weight**2 if best else 1e-300
         with np.errstate(over="ignore"):
-            trust = _PRIOR * np.exp((best - self.losses) / (_CAUTION * one_row))
-        return np.asarray(trust / trust.sum())
+            shares = _PRIOR * np.exp((best - self.losses) / (_CAUTION * one_row))
+        return np.asarray(shares / shares.sum())
 
 
 def basis(contexts: Matrix, past: int) -> tuple[Matrix, int]:
@@ -52,6 +54,7 @@ def basis(contexts: Matrix, past: int) -> tuple[Matrix, int]:
             curves += [np.abs(z - _KNOTS[:, None]), squares / 2, squares * inside / 4]
     if has_intercept:
         return np.vstack([ones, *lines, *curves]), 1 + len(lines)
+    # The log has no intercept, so one joins the curves. Its scale makes its penalty light.
     return np.vstack([*lines, 10 * ones, *curves]), len(lines)
 
 

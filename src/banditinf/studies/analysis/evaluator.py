@@ -87,7 +87,7 @@ class Evaluator:
     ) -> None:
         rows, shape = bound.combinations, results.estimates.shape
         estimates, variances = np.concatenate([fit.numbers for fit in fits]).transpose(1, 2, 0)
-        # No row involves two terms of one arm, and arms are independent.
+        # Variances simply add, since arms are independent and no row has two terms of one arm.
         estimates, std_errors = rows @ estimates, np.sqrt((rows * rows) @ variances)
         intervals = Intervals(estimates.T.reshape(shape), std_errors.T.reshape(shape))
         results.store(slice(None), intervals, self.levels)

@@ -79,7 +79,7 @@ def snapshots(horizon: int) -> Indices:
 
 def describe_arm(inverse: Tensor, shares: Vector, rounds: Indices, policy: Policy) -> ArmBehaviour:
     """`inverse` is (replications, snapshots, probes), and `shares` weighs the probes."""
-    trim = len(inverse) // 20
+    trim = len(inverse) // 20  # The typical value is a 5% trimmed mean over replications.
     typical = np.sort(inverse @ shares, axis=0)[trim : len(inverse) - trim].mean(axis=0)
     bounded = policy.floor > 0 and policy.floor_decay == 0
     rate = 0.0 if bounded else _exponent(rounds, typical)
@@ -123,7 +123,8 @@ def judge(arms: list[ArmBehaviour], horizon: int, policy: Policy) -> Verdict:
         f"goes from {spread.early:.2f} to {spread.late:.2f}, and its movement within one from "
         f"{movement.early:.2f} to {movement.late:.2f}."
     )
-    # Under a tie the switches come ever more slowly, so the movement must fall fast, or be small.
+    # Between tied arms a policy switches ever more slowly, and its movement falls a little. So a
+    # replication counts as settled only if its movement falls fast, or is small beside the spread.
     if movement.ratio_high < 0.6 or movement.late < spread.late / 5:
         reason = f"Replications settle, but on several different limits. {evidence}"
         return Verdict("unstable", "several limits", reason)

@@ -107,5 +107,6 @@ def _crossing(rounds: Indices, shortfall: Vector) -> float | None:
     if not (shortfall > 0).any():
         return float(rounds[0])
     last = np.flatnonzero(shortfall > 0)[-1]
+    # A median width can be infinite, and the cap then puts the crossing at the next horizon.
     before, after = min(shortfall[last], 1e6), shortfall[last + 1]
     return float(rounds[last] + (rounds[last + 1] - rounds[last]) * before / (before - after))
