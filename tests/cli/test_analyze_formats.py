@@ -85,3 +85,11 @@ def test_the_joint_test_is_not_lost_beside_a_csv(cli, labelled):
     result = cli(f"{COMMAND} --format csv")
     assert line in result.err
     assert "Joint" not in result.out
+
+
+@pytest.mark.parametrize("terms", ["", "--context x"])
+def test_a_test_is_called_chi_squared_only_if_its_p_value_is(cli, labelled, terms):
+    command = f"{COMMAND} {terms} --where t<60"
+    assert "chi-squared = " in cli(command).out
+    adjusted = cli(f"{command} --interval adjusted").out
+    assert re.search(r"Wald statistic = \S+ on \d df, small-sample p", adjusted)

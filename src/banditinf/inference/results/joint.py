@@ -22,7 +22,11 @@ class WaldTest:
     p_value: float
 
     def __str__(self) -> str:
-        return f"chi-squared = {self.statistic:.4g} on {self.df} df, {p_equals(self.p_value)}"
+        size, p = f"{self.statistic:.4g} on {self.df} df", p_equals(self.p_value)
+        if np.isclose(self.p_value, chdtrc(self.df, self.statistic), atol=0):
+            return f"chi-squared = {size}, {p}"
+        # A reader who looked this statistic up in a χ² table would find another p-value.
+        return f"Wald statistic = {size}, small-sample {p}"
 
 
 def wald(differences: Vector, reference: JointReference, rank: int) -> WaldTest:
