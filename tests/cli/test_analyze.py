@@ -182,3 +182,11 @@ def test_a_baseline_that_arms_leaves_out_is_not_called_unknown(cli):
     command = "analyze t.csv --action arm --reward y --probabilities A=p_A,B=p_B,C=p_C --baseline A"
     assert "not among --arms" in cli(f"{command} --arms B,C", code=2).err
     assert "C - A" in cli(f"{command} --arms B,C,A").out
+
+
+@pytest.mark.parametrize("role", ["--context", "--estimator wcls --controls"])
+def test_the_propensity_of_the_action_is_no_covariate(cli, role):
+    trial().to_csv("t.csv")
+    command = f"analyze t.csv --action arm --reward y --propensity p {role}"
+    assert "reveals that action" in cli(f"{command} p", code=2).err
+    assert cli(f"{command} p1 --format json").json["estimates"]

@@ -178,6 +178,13 @@ def _refuse_double_roles(table: Table, roles: Roles) -> None:
                     f"column {name!r} is the {role}, so it cannot also be used for {flag}{why}."
                 )
     covariates = set(map(table.position, [*roles.context, *roles.controls]))
+    for name in map(str, filter(None, [roles.propensity, roles.weight])):
+        if table.has(name) and table.position(name) in covariates:
+            raise SettingError(
+                f"column {name!r} is for the action that was taken, so it reveals that action, and "
+                "a context or a control must be known before it. Leave it out of them. One fixed "
+                "arm's probability would do."
+            )
     for name in roles.categorical:
         if table.position(name) not in covariates:
             raise SettingError(
