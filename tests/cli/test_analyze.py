@@ -190,3 +190,9 @@ def test_the_propensity_of_the_action_is_no_covariate(cli, role):
     command = f"analyze t.csv --action arm --reward y --propensity p {role}"
     assert "reveals that action" in cli(f"{command} p", code=2).err
     assert cli(f"{command} p1 --format json").json["estimates"]
+
+
+def test_a_missing_code_is_quoted_as_the_file_has_it(cli):
+    Path("t.csv").write_text("arm,y\na,1\nb,-99\na,2\nb,3\n")
+    command = "analyze t.csv --action arm --reward y --propensity 0.5 --missing -99"
+    assert "line 3 has '-99'" in cli(command, code=2).err

@@ -1,6 +1,7 @@
 """Which rows of a table count, and in what order."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -77,7 +78,8 @@ def incomplete_rows(table: Table, needed: Sequence[tuple[str, Values]], roles: R
                 advice += " If NA is an arm's name, list it in --arms."
             if lacking.all():
                 advice = ", which is every row. Check that this is the right column."
-            table.column(name).refuse(lacking, "is missing or infinite", advice)
+            as_written = replace(table, missing=None).column(name)  # Shows a code, not a blank.
+            as_written.refuse(lacking, "is missing or infinite", advice)
         incomplete |= lacking
     if incomplete.all():
         raise DataError("every row lacks some value. Leave out the context with the most gaps.")
