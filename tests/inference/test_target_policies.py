@@ -64,3 +64,15 @@ def test_a_policys_truth_does_not_depend_on_its_company():
 
     assert truth({"rare": rare, "even": "uniform"}) == pytest.approx(truth(rare), abs=1e-12)
     assert truth(rare) == pytest.approx(0.39993, abs=2e-4)
+
+
+def test_a_column_may_hold_the_codes_of_labelled_arms(tmp_path):
+    frame = advised()
+    frame.to_stata(tmp_path / "t.dta", value_labels={"arm": {0: "withheld", 1: "sent"}})
+    labelled = as_log(bi.read_table(tmp_path / "t.dta"))
+    assert_allclose(value(labelled, "action:advice"), value(as_log(frame), "action:advice"))
+
+
+def test_an_arm_left_out_of_arms_is_to_be_added():
+    with pytest.raises(bi.SettingError, match="'2', which is not among --arms. Add it"):
+        value(as_log(trial(arms=3), arms=[0, 1]), "arm:2")

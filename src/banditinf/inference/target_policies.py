@@ -12,7 +12,7 @@ from banditinf.arrays import Matrix, Vector
 from banditinf.errors import DataError, SettingError
 from banditinf.inference.arm_rows import named_arms
 from banditinf.log import BanditLog
-from banditinf.tables.labels import find_label, labels, meaning
+from banditinf.tables.labels import find_label, labels, meaning, positions
 from banditinf.tables.numbers import numbers
 from banditinf.tables.table import Column
 from banditinf.text import suggestion
@@ -90,10 +90,14 @@ def _arm(label: str, log: BanditLog) -> Vector:
     try:
         return np.asarray(np.arange(len(arms)) == find_label(label, arms), float)
     except SettingError:
-        where = "is not among --arms" if log.other_arms else "the log never shows"
+        if positions([label], log.arms)[0] >= 0:
+            raise SettingError(
+                f"the target policy uses arm {label!r}, which is not among --arms. Add it there, "
+                "and keep the rounds in which it had a chance with --where."
+            ) from None
         raise SettingError(
-            f"the target policy uses arm {label!r}, which {where}, so its value cannot be "
-            f"estimated. {suggestion(label, arms)}"
+            f"the target policy uses arm {label!r}, which the log never shows, so its value cannot "
+            f"be estimated. {suggestion(label, arms)}"
         ) from None
 
 
@@ -103,8 +107,19 @@ def _action(name: str, log: BanditLog) -> Matrix:
     column.refuse(codes < 0, "is missing", ". Fill it in, or add --drop-missing.", show=False)
     present = np.flatnonzero(np.bincount(codes))
     choices = np.zeros((len(names), len(named_arms(log))))
+    names = _as_arms(names, log)
     choices[present] = [_arm(names[code], log) for code in present]
     return np.asarray(choices[codes])
+
+
+def _as_arms(names: tuple[str, ...], log: BanditLog) -> tuple[str, ...]:
+    """The arms' value labels, if `names` are the bare codes behind them."""
+    assert log.origin is not None
+    codes = log.origin.table.column(log.origin.roles.action).label_codes
+    if min(positions(names, log.arms)) >= 0:
+        return names
+    by_code = {meaning(f"{code:.15g}"): label for label, code in codes.items()}
+    return tuple(by_code.get(meaning(name), name) for name in names)
 
 
 def _mix(text: str, log: BanditLog) -> Vector:

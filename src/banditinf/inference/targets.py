@@ -239,8 +239,9 @@ def require_rewards_within(log: BanditLog, low: float, high: float, purpose: str
         place = f"round {outside.argmax() + 1} ({log.rewards[outside][0]:g})"
         if log.origin is not None:
             place = log.origin.table.column(log.origin.roles.reward).place(outside, show=True)
+        span = f"of {low:g} or more" if np.isinf(high) else f"from {low:g} to {high:g}"
         raise DataError(
-            f"{purpose} needs rewards from {low:g} to {high:g}, but they lie outside that in "
+            f"{purpose} needs rewards {span}, but they lie outside that in "
             f"{place}. Rewards are never clipped: correct them, or choose a method or range that "
             "allows them."
         )

@@ -161,7 +161,7 @@ def test_the_baseline_sets_the_direction(cli):
     ("change", "roles", "estimator", "message"),
     [
         (lambda f: counts(arms=3), {}, "wcls", "compares two arms, but there are 3.*--arms"),
-        (lambda f: f.assign(y=f.y - 1), {}, "emee", "needs rewards from 0"),
+        (lambda f: f.assign(y=f.y - 1), {}, "emee", "needs rewards of 0 or more"),
         (lambda f: f.assign(y=f.y * f.arm), {}, "emee", "every reward in arm '0' is 0"),
         (lambda f: f.assign(user=f.user % 4), {"context": "x"}, "wcls", "too few units.* 4 clus"),
         (lambda f: f.assign(z=f.arm), {"controls": "z"}, "wcls", "'z' reveal the action"),

@@ -42,10 +42,10 @@ def few_clusters(evidence: Evidence) -> Warnings:
         advice = f"{_what_dominates(worst, clusters, effective)} {advice}"
     if len(sizes[worst]) > 1:
         where += f", term {evidence.log.terms[sizes[worst].argmin()]!r}"
+    worth = f", and they count as {effective:.0f} for {where}" * (round(effective) < count)
     yield (
         "few_clusters",
-        f"There are {'only ' * (count < FEW_CLUSTERS)}{count:,} clusters, and they count as "
-        f"{effective:.0f} for {where}. {advice}",
+        f"There are {'only ' * (count < FEW_CLUSTERS)}{count:,} clusters{worth}. {advice}",
     )
 
 

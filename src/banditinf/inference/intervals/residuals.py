@@ -85,23 +85,23 @@ class Residuals:
         if not pieces or total <= 0:
             return 0.0, 1.0, 0.0, 0.0
         independent = arms_are_independent(self.solved.equations, self.log.clusters)
-        influence, share, expected = (np.vstack(pieces) if independent else np.sum(pieces, 0)).T
+        units = np.vstack(pieces) if independent else np.sum(pieces, 0)
+        influence, share, expected, rows = units.T
         variance = influence @ influence
         lost = self.size * len(pieces) if independent else 1
-        df = min(
-            expected.sum() ** 2 / (expected @ expected), int(np.count_nonzero(expected)) - lost
-        )
+        df = min(expected.sum() ** 2 / (expected @ expected), int(np.count_nonzero(rows)) - lost)
         skewness = influence**2 @ influence / variance**1.5
         return variance, max(df, 1.0), skewness, influence @ share / total / variance**0.5
 
     def _piece(self, root: SolvedEquation, combination: Vector, direction: Vector) -> Matrix:
-        """For each unit: its influence, its share of the bread, and its expected variance."""
+        """For each unit: its influence, share of the bread, expected variance and rows."""
         influence = np.dot(self._influences[id(root)], combination)
         left, slopes_times = combination @ root.inverse, root.equation.slopes_times
         share = root.weights * np.dot(slopes_times(root.theta, direction), left)
         expected = root.importance**2 * np.abs(np.dot(slopes_times(root.theta, left), left))
         expected *= influence @ influence / (expected.sum() or 1.0)  # As in Welch's test.
-        return by_unit(np.column_stack([influence, share, expected]), root, self.log.clusters)
+        columns = [influence, share, expected, root.importance != 0]
+        return by_unit(np.column_stack(columns), root, self.log.clusters)
 
 
 def _without_leverage(root: SolvedEquation, clusters: Indices | None) -> Matrix:
