@@ -43,7 +43,9 @@ def numpy_across(environment: bi.Environment, rounds: int, replications: int) ->
     )
     log, first = np.empty((rounds, 3, replications)), np.arange(replications)
     for t in range(rounds):
-        x, outcomes = environment.draw(rng, replications)
+        if t % 8 == 0:  # Long draws are the quickest.
+            drawn = environment.draw(rng, 8 * replications)
+        x, outcomes = (part[t % 8 * replications :][:replications] for part in drawn)
         gaps = np.einsum("ri,ri->r", coefficients[replications:] - coefficients[:replications], x)
         second = (1 / (1 + np.exp(-gaps))).clip(0.05, 0.95)
         arms = rng.random(replications) < second

@@ -57,13 +57,14 @@ def files() -> None:
     for arms, dim, count in [(2, 1, 1500), (2, 7, 800), (20, 20, 100)]:
         added_cost(design(arms, dim), 1, 3, 4)  # Compiles.
         trials = []
-        for _ in range(3):
+        for _ in range(5):
             ours = added_cost(design(arms, dim), 1, 10, 10 + count)
             read = timed(partial(read_all, "r/logs")) / (10 + count)
             clear("r")
             write = partial(baselines.draw_and_write, environment(dim, arms), ROUNDS, count, "r")
             trials.append([*ours, timed(write) / count * 1e6, read * 1e6])
-        run, estimate, write, read = np.median(trials, axis=0)
+        # The least, since a virtual machine may take several times as long to find fresh memory.
+        run, estimate, write, read = np.min(trials, axis=0)
         show(f"run / drawing and writing, {arms} arms, d = {dim}", run, write, "µs")
         show(f"estimate / reading, {arms} arms, d = {dim}", estimate, read, "µs")
 

@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from banditinf.arrays import Matrix
 from banditinf.environments.base import Environment
+from banditinf.environments.normals import standard_normal
 from banditinf.environments.parameters import Parameters
 from banditinf.environments.population import Population, normal_points
 
@@ -38,7 +39,7 @@ class Bernoulli(Parameters, Environment):
 
     def draw(self, rng: np.random.Generator, rounds: int) -> tuple[Matrix, Matrix]:
         contexts = np.ones((rounds, len(self.terms)))
-        contexts[:, 1:] = rng.standard_normal((rounds, len(self.terms) - 1))
+        contexts[:, 1:] = standard_normal(rng, rounds, len(self.terms) - 1)
         successes = rng.random(rounds) < expit(self.coefficients @ contexts.T)
         return contexts, successes.T.astype(float)
 

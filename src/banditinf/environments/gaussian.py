@@ -10,6 +10,7 @@ import scipy.special
 from banditinf import checks
 from banditinf.arrays import Matrix, Tensor, Vector
 from banditinf.environments.base import Environment
+from banditinf.environments.normals import standard_normal
 from banditinf.environments.parameters import Parameters
 from banditinf.environments.population import Population, normal_points
 
@@ -44,10 +45,10 @@ class _Gaussian(Parameters, Environment):
 
     def draw(self, rng: np.random.Generator, rounds: int) -> tuple[Matrix, Matrix]:
         context_sd, noise_sd = self.spreads
-        contexts = rng.standard_normal((rounds, self.coefficients.shape[-1]))
+        contexts = standard_normal(rng, rounds, self.coefficients.shape[-1])
         contexts *= context_sd
         outcomes = self.mean_rewards(contexts)
-        outcomes += np.reshape(noise_sd, (-1, 1)) * rng.standard_normal(rounds)
+        outcomes += np.reshape(noise_sd, (-1, 1)) * standard_normal(rng, rounds)
         return contexts, outcomes.T
 
     def population(self) -> Population:

@@ -7,6 +7,7 @@ import scipy.special
 
 from banditinf import checks
 from banditinf.arrays import Matrix
+from banditinf.environments.normals import standard_normal
 from banditinf.environments.population import Population, normal_nodes
 from banditinf.environments.resampled import ResampledEnvironment
 from banditinf.errors import DataError
@@ -67,7 +68,7 @@ class HeartSteps(ResampledEnvironment):
 
     def draw(self, rng: np.random.Generator, rounds: int) -> tuple[Matrix, Matrix]:
         contexts, outcomes = super().draw(rng, rounds)
-        contexts[:, -1] += self.error_variance**0.5 * rng.standard_normal(rounds)
+        contexts[:, -1] += self.error_variance**0.5 * standard_normal(rng, rounds)
         return contexts, outcomes
 
     def population(self) -> Population:

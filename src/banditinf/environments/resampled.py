@@ -9,6 +9,7 @@ import numpy as np
 from banditinf.arrays import Matrix
 from banditinf.environments.base import Environment
 from banditinf.environments.bernoulli import BinaryPopulation
+from banditinf.environments.normals import standard_normal
 from banditinf.environments.population import Population
 
 
@@ -52,7 +53,7 @@ class ResampledEnvironment(Environment):
         elif isinstance(rows, BinaryPopulation):
             outcomes = (rng.random(rounds) < outcomes).astype(float)
         else:
-            outcomes += rows.noise_sd * rng.standard_normal(rounds)
+            outcomes += rows.noise_sd * standard_normal(rng, rounds)
         return rows.contexts.take(picked, axis=0), outcomes.T
 
     def population(self) -> Population:
