@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditinf.inference.distributions import Intervals
 from banditinf.storage.parts import Columns, Parts
 from banditinf.studies.analysis.bound import BoundAnalysis
 from banditinf.studies.analysis.results import LEVELS, ReplicationResults
@@ -47,7 +48,7 @@ def advance(
         if not (new := np.flatnonzero(~held).tolist()):
             continue
         analyses = [pending[position].bound for position in new]
-        saver = _Saver([pending[position].parts for position in new], stretch, bool(receivers))
+        saver = _Saver([pending[position] for position in new], stretch, bool(receivers))
         task, title = partial(run.analyze, analyses), f"estimating {run.folder.path.name}"
         try:
             for results in workers.map(task, stretch, title, run.evaluator(analyses).needs_gil):
@@ -78,8 +79,8 @@ def _stretches(
 class _Saver:
     """Holds the newest results of some analyses, and now and then writes a part for each."""
 
-    def __init__(self, parts: Sequence[Parts], stretch: range, is_optional: bool) -> None:
-        self.parts, self.stretch, self.is_optional = parts, stretch, is_optional
+    def __init__(self, pending: Sequence[Pending], stretch: range, is_optional: bool) -> None:
+        self.pending, self.stretch, self.is_optional = pending, stretch, is_optional
         self.start = self.stop = stretch.start  # Of the unsaved replications.
         self.unsaved: list[list[ReplicationResults]] = []
         self.rows = 0
@@ -102,19 +103,27 @@ class _Saver:
         unsaved, self.unsaved, self.rows = self.unsaved, [], 0
         stretch = range(self.start, self.start + sum(len(r[0].estimates) for r in unsaved))
         self.start, self.saved_at = self.stop, time.monotonic()
-        for parts, results in zip(self.parts, zip(*unsaved, strict=True), strict=False):
-            parts.write(stretch, _as_columns(ReplicationResults.join(results)))
+        for (bound, parts), results in zip(self.pending, zip(*unsaved, strict=True), strict=False):
+            parts.write(stretch, _as_columns(results, with_bounds=bound.kernel is None))
 
 
-def _as_columns(results: ReplicationResults) -> Columns:
+def _as_columns(stretches: Sequence[ReplicationResults], with_bounds: bool) -> Columns:
+    """A kernel's intervals are normal, so their bounds, three quarters of a part, need no room."""
+    if not with_bounds:
+        stretches = [own._replace(lows=own.lows[:0], highs=own.highs[:0]) for own in stretches]
+    results = ReplicationResults.join(stretches)
     return {
         **{name: getattr(results, name) for name in ("estimates", "std_errors", "df", "reasons")},
-        **{f"low {level}": low for level, low in zip(LEVELS, results.lows, strict=True)},
-        **{f"high {level}": high for level, high in zip(LEVELS, results.highs, strict=True)},
+        **{f"low {level}": low for level, low in zip(LEVELS, results.lows, strict=False)},
+        **{f"high {level}": high for level, high in zip(LEVELS, results.highs, strict=False)},
     }
 
 
 def _from_columns(columns: Columns, rows: int) -> ReplicationResults:
     shaped = {name: values.reshape(len(values), -1, rows) for name, values in columns.items()}
-    lows, highs = (np.array([shaped.pop(f"{end} {x}") for x in LEVELS]) for end in ("low", "high"))
+    if f"low {LEVELS[0]}" in shaped:
+        bounds = [(shaped.pop(f"low {level}"), shaped.pop(f"high {level}")) for level in LEVELS]
+    else:
+        bounds = list(map(Intervals(shaped["estimates"], shaped["std_errors"]).bounds, LEVELS))
+    lows, highs = np.swapaxes(bounds, 0, 1)
     return ReplicationResults(lows=lows, highs=highs, **shaped)

@@ -20,26 +20,26 @@ class Tally:
     def __init__(self, replications: int, checkpoints: int, truth: Vector) -> None:
         self.truth, self.count = truth, 0
         self.errors = np.empty((checkpoints, len(truth), replications))
-        self.widths = np.empty((checkpoints, len(truth), len(LEVELS), replications))
+        self.widths = np.empty((len(LEVELS), replications, checkpoints, len(truth)))
         self.covered = np.zeros((checkpoints, len(truth), len(LEVELS)))
 
     def add(self, results: ReplicationResults) -> None:
         where = slice(self.count, self.count + len(results.estimates))
         self.errors[..., where] = (results.estimates - self.truth).transpose(1, 2, 0)
-        self.widths[..., where] = (results.highs - results.lows).clip(0).transpose(2, 3, 0, 1)
+        np.subtract(results.highs, results.lows, out=self.widths[:, where])
         self.covered += results.covers(self.truth).sum(axis=1).transpose(1, 2, 0)
         self.count = where.stop
 
     def summary(self) -> dict[str, Tensor]:
         """Each column, as (checkpoints, rows, levels)."""
-        coverage = self.covered / self.count
+        coverage, by_checkpoint = self.covered / self.count, self.widths.transpose(2, 3, 0, 1)
         with warnings.catch_warnings(action="ignore"):  # Cells where every replication failed.
             columns = {
                 "coverage": coverage,
                 "coverage_se": proportion_se(coverage, self.count),
                 "bias": np.nanmean(self.errors, axis=2, keepdims=True),
                 "variance": np.nanvar(self.errors, axis=2, ddof=1, keepdims=True),
-                "median_width": np.array([_medians(widths) for widths in self.widths]),
+                "median_width": np.array([_medians(widths.clip(0)) for widths in by_checkpoint]),
                 "failed": np.isnan(self.errors).sum(axis=2, keepdims=True),
             }
         return {name: np.broadcast_to(values, coverage.shape) for name, values in columns.items()}
@@ -47,7 +47,10 @@ class Tally:
 
 def _medians(values: Tensor) -> Matrix:
     """`nanmedian` along the last axis, which itself would take one row at a time."""
-    ordered, counts = np.sort(values), (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    ordered, counts = (
+        np.sort(np.ascontiguousarray(values)),
+        (~np.isnan(values)).sum(axis=-1, keepdims=True),
+    )
     middle = np.concatenate([(counts - 1) // 2, counts // 2], axis=-1)
     return np.asarray(np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1))
 
