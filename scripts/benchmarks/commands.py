@@ -72,12 +72,14 @@ def files() -> None:
 @benchmark
 def workers() -> None:
     """Whole commands in this process, with the time that worker processes take to start."""
-    for arms, dim, count in [(2, 1, 20_000), (2, 7, 10_000), (20, 20, 1000)]:
+    for arms, dim, count in [(2, 1, 12_000), (2, 7, 6000), (20, 20, 1000)]:
         added_cost(design(arms, dim), 1, 3, 4)
-        one, two = (added_cost(design(arms, dim), n, 10, 10 + count) for n in (1, 2))
+        # Each twice, since whichever first fills that much memory pays to find it.
+        costs = [added_cost(design(arms, dim), n, 10, 10 + count) for n in (2, 1, 2, 1)]
+        one, two = np.min(costs[1::2], axis=0), np.min(costs[::2], axis=0)
         for name, alone, paired in zip(["run", "estimate"], one, two, strict=True):
             case = f"{count:,} logs, {arms} arms, d = {dim}"
-            show(f"{name}, one worker / two, {case}", alone, paired, "µs")
+            show(f"Speed-up of {name} from a second worker, {case}", alone, paired, "µs")
     clear("r")
 
 
