@@ -1,13 +1,21 @@
+import importlib
 import os
+import re
 import subprocess
 import sys
 import types
+from operator import attrgetter
+from pathlib import Path
 
 import numba
 import numpy as np
+import pytest
 
 import banditinf as bi
-from banditinf.jit import kernel
+from banditinf.catalog import Catalog
+from banditinf.jit import kernel, single_kernel
+from banditinf.policies.base import Problem
+from banditinf.simulation.loops import loops_for
 
 FILES = {
     "package/__init__.py": "",
@@ -96,3 +104,26 @@ def test_our_own_cache_is_shared_from_cold_reused_and_mended(tmp_path):
     index.write_bytes(b"")
     assert "data saved" in python(tmp_path, "-c", FLOOR).communicate()[0]
     assert "data loaded" in python(tmp_path, "-c", FLOOR, PYTHONHASHSEED="3").communicate()[0]
+
+
+def single_kernels():
+    """Each function that the source hands to `single_kernel`, and whether it may reorder sums."""
+    source = Path(bi.__file__).parents[1]
+    for path in sorted(source.glob("banditinf/*/**/*.py")):
+        calls = re.findall(r"single_kernel\(\s*([\w.]+)(, reorder)?", path.read_text("utf-8"))
+        for name, reorder in calls:
+            module = ".".join(path.relative_to(source).with_suffix("").parts)
+            yield attrgetter(name)(importlib.import_module(module)), bool(reorder)
+
+
+def test_none_of_our_kernels_is_mistaken_for_a_users_and_compiled_in_every_process():
+    kernels = {function: single_kernel(function, reorder) for function, reorder in single_kernels()}
+    assert len(kernels) >= 10
+    assert not [f.__name__ for f, made in kernels.items() if not numba.extending.is_jitted(made)]
+
+
+@pytest.mark.parametrize("arms", [2, 3])
+def test_no_built_in_policy_is_compiled_in_every_process(arms):
+    for name in Catalog().files("policy"):
+        loops = loops_for(bi.make_policy(name), Problem(arms, 2, np.eye(2)))
+        assert all(map(numba.extending.is_jitted, loops)), name

@@ -18,6 +18,14 @@ import pyarrow.parquet as pq
 from banditinf.cli.main import main as command_line
 from benchmarks.measuring import PROGRAM, ROUNDS, benchmark, best, environment, show, timed
 
+_COUNT_COMPILED = """
+from numba.core.event import install_recorder
+from banditinf.cli.main import main
+with install_recorder("numba:compile") as compiling:
+    main(["run", "replications=1", "horizon=10000"])
+print(sum(event.is_start for _, event in compiling.buffer))
+"""
+
 
 def command(text: str) -> None:
     with contextlib.redirect_stdout(io.StringIO()):
@@ -111,12 +119,9 @@ def start() -> None:
         partial(call, [sys.executable, "-c", "import pandas"]), partial(call, [*PROGRAM, "--help"])
     )
     show("import pandas / banditinf --help", theirs * 1e3, ours * 1e3, "ms")
-    cache = os.environ | {
-        "NUMBA_CACHE_DIR": str(Path("cache").absolute()),
-        "NUMBA_DEBUG_CACHE": "1",
-    }
+    cache = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").absolute())}
     first, second = (
-        call([*PROGRAM, "run", "replications=1"], env=cache).stdout.count("data saved")
+        call([sys.executable, "-c", _COUNT_COMPILED], env=cache).stdout.split()[-1]
         for _ in range(2)
     )
     print(f"Functions compiled by a first start: {first}; by a second: {second}")

@@ -5,6 +5,7 @@ under a name that changes with those values. A user's code can reach a value in 
 be sure of, so it is compiled afresh in each process, and again there if a value changes.
 """
 
+import dis
 import hashlib
 import inspect
 import sys
@@ -153,23 +154,22 @@ class _Inputs:
     def _add(self, function: Any) -> None:
         self._seen.add(id(function))
         plain = getattr(function, "py_func", function)
-        names = sorted(set(_names(plain.__code__)))
+        codes = list(_with_inner_code(plain.__code__))
+        names = sorted({name for code in codes for name in code.co_names})
         for cell in plain.__closure__ or ():
             self._read(partial(getattr, cell, "cell_contents"), names, set())
-        self._look_up(plain.__globals__, names, set())
+        for name in sorted(_globals_read(codes) & plain.__globals__.keys()):
+            self._read(partial(plain.__globals__.get, name), names, set())
         self.functions.append(function)
 
-    def _look_up(self, namespace: dict[str, Any], names: list[str], modules: set[Any]) -> None:
-        for name in names:
-            if name in namespace:
-                self._read(partial(namespace.get, name), names, modules)
-
     def _read(self, read: Callable[[], Any], names: list[str], modules: set[Any]) -> None:
+        """Note a value. In a module, any of the function's `names` may be an attribute it reads."""
         value = read()
         self._values.append((read, value))
         if isinstance(value, ModuleType):
             if value not in modules and _package(value.__name__) not in _LIBRARIES:
-                self._look_up(vars(value), names, modules | {value})
+                for name in filter(vars(value).__contains__, names):
+                    self._read(partial(vars(value).get, name), names, modules | {value})
         elif isinstance(value, FunctionType) or is_jitted(value):
             # A user's module may share a library's name, such as `statistics`.
             editable = is_compiled(value) or _package(value.__module__) not in _LIBRARIES
@@ -177,12 +177,18 @@ class _Inputs:
                 self._add(value)
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    """The globals and attributes that `code` names, also in comprehensions and inner functions."""
-    yield from code.co_names
+def _with_inner_code(code: CodeType) -> Iterator[CodeType]:
+    """`code`, and that of its comprehensions and inner functions."""
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _with_inner_code(constant)
+
+
+def _globals_read(codes: list[CodeType]) -> set[str]:
+    """Unlike `co_names`, this tells a global from an attribute of the same name."""
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    return {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
 
 
 def _spell(value: Any) -> str:
