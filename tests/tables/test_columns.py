@@ -94,7 +94,7 @@ def test_a_condition_takes_a_value_as_it_prints():
     assert len(as_log(FRAME.assign(dose=doses), where="dose<=0.3")) == 45
 
 
-@pytest.mark.parametrize("code", [-99, 999, -9, 9999])
+@pytest.mark.parametrize("code", [-99, 999, -9, 9999, -1024, 65535])
 def test_a_usual_code_gets_a_warning_whose_advice_works(code):
     frame = FRAME.assign(x=cycled(18, 25, 40, code).astype(str))
     with pytest.warns(bi.BanditWarning, match=f"--missing {code}\\."):
