@@ -217,9 +217,11 @@ def _unbalanced_probabilities(
     for arm in arms:
         assert arm.arm is not None
         some = arm_probabilities(log, arm.arm, probe(len(log), 5000))
+        if np.ptp(some) <= 0.01:
+            continue
         # Each pull's weight times its probability is 1, so the weighted mean is this ratio.
         difference = len(arm) / arm.total_weight - mean_probability(log, arm)
-        if np.ptp(some) <= 0.01 or abs(difference) <= HARMLESS_IMBALANCE * some.std():
+        if abs(difference) <= HARMLESS_IMBALANCE * some.std():
             continue
         if gap := _gap(arm, log, arm_probabilities(log, arm.arm), critical):
             yield Imbalance(arm, None, gap)
